@@ -1,0 +1,29 @@
+"""Fit stochastic epidemic models to data, in a notebook."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from camdl_nb.support.errors import CamdlError, CamdlWarning
+from camdl_nb.support.version import __version__
+
+if TYPE_CHECKING:
+    pass
+
+# Names load on first use, so that importing the package and `camdl --help` stay quick.
+_HOMES: dict[str, str] = {}
+
+__all__ = [
+    "CamdlError",
+    "CamdlWarning",
+    "__version__",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'camdl_nb' has no attribute {name!r}")
+    return getattr(import_module(f"camdl_nb.notebook.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

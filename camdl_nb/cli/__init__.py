@@ -1,0 +1,1 @@
+"""The camdl command: arguments in, text out."""

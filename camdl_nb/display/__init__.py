@@ -1,0 +1,1 @@
+"""Records to text, HTML cards, plots and dashboards. Computes no statistics."""

@@ -1,0 +1,1 @@
+"""Tapes, and the vector kernel that runs them."""

@@ -1,0 +1,1 @@
+"""Filters, optimisers, samplers and their diagnostics: arrays in, frozen records out."""

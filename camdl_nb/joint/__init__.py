@@ -1,0 +1,1 @@
+"""Hidden infections from wastewater, hospital, case and death signals."""

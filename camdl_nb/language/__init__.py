@@ -1,0 +1,1 @@
+"""The text of a .camdl model to a flat, checked model."""

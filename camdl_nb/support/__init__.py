@@ -1,0 +1,1 @@
+"""What every layer needs: errors, safe files, stopping and the CPU count."""
