@@ -6,7 +6,7 @@ import unicodedata
 import warnings
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -55,6 +55,10 @@ class Table:
     def place(self, row: int | None = None) -> Place:
         """Where a row is, or else the header."""
         return Place(self.name, self.header_line if row is None else int(self.lines[row]))
+
+    def take(self, rows: NDArray[np.int64]) -> "Table":
+        """The table with only these rows, which keep their lines."""
+        return replace(self, cells=tuple(cells.gather(rows) for cells in self.cells), lines=self.lines[rows])
 
     def find(self, *names: str) -> int | None:
         """The position of the first of `names` that is a column, whatever its case and spacing."""
@@ -185,6 +189,33 @@ class Table:
             hint = f"{_WRITE_ISO} If these are model times, name the column 'time'."
             self.refuse(first_row, at, "which is not a date", hint)
         return self.numbers(at)
+
+    def time_order(
+        self,
+        column: Column,
+        times: NDArray[np.float64],
+        *,
+        rows: NDArray[np.int64] | None = None,
+        what: str = "",
+    ) -> NDArray[np.int64]:
+        """The `rows` (all by default) of `what`, sorted by their `times`, none of which may repeat."""
+        rows = np.arange(len(self)) if rows is None else rows
+        rows = rows[np.argsort(times[rows], kind="stable")]
+        repeats = np.flatnonzero(np.diff(times[rows]) == 0)
+        if not len(repeats):
+            return rows
+        first, second = map(int, rows[repeats[0] : repeats[0] + 2])
+        hint = "Keep one row for each time: remove the copy, or add the two up."
+        for at, name in enumerate(self.columns):
+            labels = self.text(at)
+            if labels[first] != labels[second] and labels.gather(rows).n_unique() ** 2 <= 2 * len(rows):
+                hint = (
+                    f"The rows differ in {shown(name)}. Keep the rows of one, or add them up for each time."
+                )
+                break
+        earlier = f"{'row' if self.header_line is None else 'line'} {self.lines[first]}"
+        cause = f"{self._cell(second, column)}, a duplicate: {earlier} has the same time{f' for {what}' * bool(what)}."
+        raise CamdlError(cause, self.place(second), hint)
 
     @cached_property
     def _positions(self) -> dict[str, list[int]]:
