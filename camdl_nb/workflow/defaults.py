@@ -1,0 +1,37 @@
+"""The budgets that a fit gets when it names none. Each entry is a stage's table, as in fit.toml."""
+
+from typing import Any
+
+# `cn.fit` without `stages`, and `camdl demo`.
+QUICK_STAGES: dict[str, dict[str, Any]] = {
+    "scout": {
+        "algorithm": "if2",
+        "chains": 8,
+        "particles": 1000,
+        "iterations": 60,
+        "cooling": 0.5,
+        "gate": {"a_thresh": 1.1},
+    },
+    "refine": {
+        "algorithm": "if2",
+        "starts_from": "scout",
+        "chains": 4,
+        "particles": 4000,
+        "iterations": 200,
+        "cooling": 0.95,
+        "gate": {"a_thresh": 1.1},
+    },
+}
+
+# A fit file without [stages], and `camdl fit scout`, `refine` and `validate`.
+NAMED_STAGE_KEYS: dict[str, dict[str, Any]] = {
+    "scout": {"chains": 8, "particles": 500, "iterations": 30, "cooling": 0.5, "gate": {"a_thresh": 1.1}},
+    "refine": {"chains": 4, "particles": 1000, "iterations": 50, "cooling": 0.95, "gate": {"a_thresh": 1.1}},
+    "validate": {
+        "chains": 4,
+        "particles": 5000,
+        "iterations": 100,
+        "cooling": 0.95,
+        "gate": {"a_thresh": 1.1},
+    },
+}
