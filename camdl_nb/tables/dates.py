@@ -3,6 +3,12 @@
 import datetime
 import re
 
+import numpy as np
+from numpy.typing import NDArray
+
+from camdl_nb.tables.column import Column
+
+WRITE_ISO = "Write each date in full, year first, as in 2020-04-23."
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {name[:size]: at for at, name in enumerate(_MONTHS.split(), 1) for size in (3, 4, 9)}
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
@@ -12,8 +18,26 @@ _CLOCK = re.compile(
 )
 _FIELDS = re.compile(r"(\w{1,9})([-/., ]{1,2})(\w{1,9})[-/., ]{1,2}(\d{1,4})\.?", re.ASCII)
 _COMPACT = re.compile(r"((?:1[6-9]|2[01])\d\d)(\d\d)(\d\d)", re.ASCII)
-ORDERS = ("ymd", "dmy", "mdy")
+_ORDERS = ("ymd", "dmy", "mdy")
 _LONGEST = 60
+
+
+def parse_dates(column: Column, near_year: int | None) -> NDArray[np.datetime64]:
+    """The column's dates, under the one order of day, month and year that suits every row."""
+    texts, codes = column.distinct()
+    meanings = [readings(text, near_year) for text in texts]
+    column.refuse(np.array([not found for found in meanings], bool)[codes], "which is not a date", WRITE_ISO)
+    orders = list(_ORDERS)
+    for code, found in enumerate(meanings):
+        if not (orders := [order for order in orders if order in found]):
+            problem = "which orders day and month differently from the rows above"
+            raise column.error(int(np.argmax(codes == code)), problem, WRITE_ISO)
+    for code, found in enumerate(meanings):
+        if len(days := sorted({found[order] for order in orders})) > 1:
+            either = " or ".join(f"{day.day} {day:%B} {day.year}" for day in days)
+            problem = f"which is ambiguous: it may be {either}, and no other row settles it"
+            raise column.error(int(np.argmax(codes == code)), problem, WRITE_ISO)
+    return np.array([found[orders[0]] for found in meanings], "datetime64[us]")[codes]
 
 
 def readings(text: str, near_year: int | None) -> dict[str, datetime.datetime]:
@@ -35,7 +59,7 @@ def readings(text: str, near_year: int | None) -> dict[str, datetime.datetime]:
     orders = _possible_orders(first, mark, second)
     days = {order: _day(dict(zip(order, (first, second, third), strict=True)), near_year) for order in orders}
     moments = {order: day + clock for order, day in days.items() if day}
-    return dict.fromkeys(ORDERS, moments[orders[0]]) if moments and len(orders) == 1 else moments
+    return dict.fromkeys(_ORDERS, moments[orders[0]]) if moments and len(orders) == 1 else moments
 
 
 def _possible_orders(first: str, mark: str, second: str) -> tuple[str, ...]:
@@ -46,7 +70,7 @@ def _possible_orders(first: str, mark: str, second: str) -> tuple[str, ...]:
     # Nobody puts the month first between dots.
     if second.isalpha() or mark.startswith("."):
         return ("dmy",)
-    return ORDERS if mark == "-" else ("dmy", "mdy")
+    return _ORDERS if mark == "-" else ("dmy", "mdy")
 
 
 def _split_clock(text: str) -> tuple[str, datetime.timedelta | None]:

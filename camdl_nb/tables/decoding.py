@@ -3,6 +3,7 @@
 import codecs
 
 from camdl_nb.support.errors import CamdlError, Place
+from camdl_nb.tables.limits import check_size
 
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -23,6 +24,7 @@ _OTHER_FORMATS = {
 def decode(raw: bytes, name: str) -> tuple[str, bool]:
     """The text with plain line ends, and whether its code page had to be assumed."""
     _refuse_other_formats(raw, name)
+    check_size(name, rows=max(raw.count(b"\n"), raw.count(b"\r")))
     declared = _declared_encoding(raw)
     try:
         text, assumed = raw.decode(declared or "utf-8"), False
@@ -33,12 +35,23 @@ def decode(raw: bytes, name: str) -> tuple[str, bool]:
                 Place(name, raw.count(b"\n", 0, error.start) + 1),
                 "It may be cut short or joined from two files. Save it again as UTF-8.",
             ) from None
-        text, assumed = raw.decode("cp1252", errors="replace"), True
+        text, assumed = "".join(map(_decode_line, raw.splitlines(keepends=True))), True
     # Joined files keep their marks in the middle, and DOS ended a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a\0").replace("\r\r\n", "\n")
     if "\0" in text:
-        raise CamdlError("This is not a text table.", Place(name), "Save it as CSV, TSV or xlsx.")
+        place = Place(name, text.count("\n", 0, text.index("\0")) + 1)
+        raise CamdlError(
+            "This line has a zero byte, so it is not text.", place, "Save it as CSV, TSV or xlsx."
+        )
     return text.replace("\r\n", "\n").replace("\r", "\n"), assumed
+
+
+def _decode_line(line: bytes) -> str:
+    """Line by line, so that one row pasted from an old file does not garble the accents of the rest."""
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252", errors="replace")
 
 
 def _refuse_other_formats(raw: bytes, name: str) -> None:

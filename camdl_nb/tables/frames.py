@@ -24,7 +24,11 @@ def frame_table(frame: Any, name: str) -> Table:
     if not columns:
         raise CamdlError("The frame has no columns.", Place(name), "Check the step that made it.")
     cells = tuple(_cells(column) for _, column in columns)
-    return Table(name, tuple(label.strip() for label, _ in columns), cells, np.arange(1, len(cells[0]) + 1))
+    table = Table(name, tuple(label.strip() for label, _ in columns), cells, np.arange(1, len(cells[0]) + 1))
+    filled = np.any(
+        [np.asarray(each != "" if each.dtype == pl.String else each.is_not_null()) for each in cells], axis=0
+    )
+    return table if filled.all() else table.take(np.flatnonzero(filled))
 
 
 def _pandas_columns(frame: Any) -> list[tuple[str, pl.Series]]:

@@ -2,15 +2,17 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import polars as pl
 
 from camdl_nb.support.errors import CamdlError, Place
+from camdl_nb.tables.column import fold
 from camdl_nb.tables.limits import check_size
 from camdl_nb.tables.numbers import MISSING
-from camdl_nb.tables.splitting import SAMPLE_ROWS, SPACES
-from camdl_nb.tables.table import TIME_NAMES, Table, fold
+from camdl_nb.tables.splitting import SAMPLE_ROWS, SPACES, is_comment
+from camdl_nb.tables.table import TIME_NAMES, Table
 
 _NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?")
 _DATE = re.compile(r"\d{1,4}[-/. ]\w{1,9}[-/. ]\d{1,4}(?:[T ].*)?|[A-Za-z]{3,9}\.? \d\d?,? \d{4}")
@@ -21,11 +23,11 @@ class _Row:
     line: int
     cells: list[str]
 
-    @property
+    @cached_property
     def filled(self) -> int:
         return sum(map(bool, self.cells))
 
-    @property
+    @cached_property
     def kinds(self) -> list[str]:
         return [_kind(cell) for cell in self.cells]
 
@@ -52,7 +54,7 @@ def find_table(rows: pl.DataFrame, name: str, separator: str, *, assumed_code_pa
     )
     # A spreadsheet saves a comment in quotes when it holds the separator.
     lone = (pl.col("filled") == 1) & (pl.col("filled").max() > 1)
-    comment = pl.col("comment") | (lone & cells.list.first().str.starts_with("#"))
+    comment = pl.col("comment") | (lone & is_comment(cells.list.first()))
     content = rows.filter(~comment)
     if content.is_empty():
         raise CamdlError("The file has no table in it.", Place(name), "Give a header and rows below it.")
@@ -92,13 +94,17 @@ def _find_header(top: list[_Row], comments: pl.DataFrame, name: str) -> _Row:
     ]
     wide = [row for row in wide if not _is_caption(row)] or top
     first_data = next((at for at, row in enumerate(wide) if row.has_values), len(wide))
-    if named := [row for row in wide[:first_data] if not TIME_NAMES.isdisjoint(map(fold, row.cells))]:
-        return max(named, key=lambda row: row.filled)
     if first_data == len(wide):
-        return _first_full(wide[:10])
-    if first_data:
-        return _first_full(wide[:first_data], wide[first_data].line)
-    return _header_with_values(wide, comments, name)
+        return _header_over_labels(wide)
+    if not first_data:
+        return _header_with_values(wide, comments, name)
+    most = max(row.filled for row in wide[:first_data])
+    full = [row for row in wide[:first_data] if row.filled >= min(most, usual) or _lacks_corner(row, usual)]
+    # A title with a comma in it is as wide as the header, but is a phrase or stands apart.
+    for row in full:
+        if row.kinds.count("text") == row.filled and not TIME_NAMES.isdisjoint(map(fold, row.cells)):
+            return row
+    return next((row for row, below in pairwise(full) if not any(_signs_of_title(row, below))), full[-1])
 
 
 def _lacks_corner(row: _Row, usual: int) -> bool:
@@ -110,16 +116,13 @@ def _is_caption(row: _Row) -> bool:
     return row.cells[0].endswith(":") or ": " in row.cells[0]
 
 
-def _first_full(candidates: list[_Row], data_line: int | None = None) -> _Row:
-    most = max(row.filled for row in candidates)
-    full = [row for row in candidates if row.filled == most]
-    # A title with a comma in it is as wide as the header, but is a phrase or stands apart.
-    while len(full) > 1:
-        apart = data_line is not None and full[1].line > full[0].line + 1
-        if not (apart or _words(full[0]) > _words(full[1]) + 2):
-            break
-        full = full[1:]
-    return full[0]
+def _header_over_labels(wide: list[_Row]) -> _Row:
+    """With no numbers below it, a header looks like any row, so a title must be plain to see."""
+    return wide[1] if len(wide) > 2 and all(_signs_of_title(wide[0], wide[1])) else wide[0]
+
+
+def _signs_of_title(row: _Row, below: _Row) -> tuple[bool, bool]:
+    return below.line > row.line + 1, _words(row) > _words(below) + 1
 
 
 def _words(row: _Row) -> int:
@@ -130,9 +133,9 @@ def _header_with_values(wide: list[_Row], comments: pl.DataFrame, name: str) -> 
     """The header, when the first full row holds numbers: a title, ages as names, or data already."""
     first = wide[0]
     for earlier, row in pairwise(wide[:10]):
-        if "text" not in earlier.kinds:
+        if earlier.kinds[0] != "text":
             break
-        if not row.has_values and not TIME_NAMES.isdisjoint(map(fold, row.cells)):
+        if row.kinds.count("text") == row.filled >= earlier.filled:
             return row
     below = wide[1].kinds if len(wide) > 1 else []
     changes = {("text", "number"), ("text", "date"), ("date", "number")}
@@ -158,7 +161,7 @@ def _without_notes(body: pl.DataFrame, header: _Row) -> pl.DataFrame:
     tail = _top(body.tail(20))
     notes = 0
     for count, (row, above) in enumerate(pairwise(tail[::-1]), start=1):
-        remark = _is_caption(row) or (row.filled == 1 and row.kinds[0] == "text")
+        remark = row.kinds[0] == "text" and (row.filled == 1 or (_is_caption(row) and not row.has_values))
         if not remark or row.cells[0][:1].isdigit():
             break
         if _is_caption(row) or row.line > above.line + 1:

@@ -8,12 +8,12 @@ MAX_COLUMNS = 20_000
 MAX_CELLS = 50_000_000
 
 
-def check_size(name: str, *, size: int = 0, rows: int = 0, columns: int = 0) -> None:
+def check_size(name: str, *, size: int = 0, rows: int = 0, columns: int = 0, cells: int = 0) -> None:
     measures = (
         (size, MAX_BYTES, "bytes"),
         (rows, MAX_ROWS, "rows"),
         (columns, MAX_COLUMNS, "columns"),
-        (rows * columns, MAX_CELLS, "cells"),
+        (cells or rows * columns, MAX_CELLS, "cells"),
     )
     for found, limit, unit in measures:
         if found > limit:

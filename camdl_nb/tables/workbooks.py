@@ -11,7 +11,7 @@ import polars as pl
 
 from camdl_nb.support.errors import CamdlError, CamdlWarning, Place
 from camdl_nb.tables.limits import check_size
-from camdl_nb.tables.splitting import COMMENT
+from camdl_nb.tables.splitting import is_comment
 
 SIGNATURE = b"PK\x03\x04"
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,7})(\d{1,10})"[^>]*(?<!/)>')
@@ -54,7 +54,7 @@ def workbook_rows(raw: bytes, name: str) -> pl.DataFrame:
     return columns.select(
         line=pl.int_range(1, pl.len() + 1),
         cells=pl.concat_list(pl.all()),
-        comment=pl.first().str.contains(COMMENT),
+        comment=is_comment(pl.first()),
     )
 
 

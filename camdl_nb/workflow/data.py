@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 
 from camdl_nb.language.flat import COUNT_FAMILIES, FlatModel, Stream
 from camdl_nb.support.errors import CamdlError, CamdlWarning, Place, did_you_mean
+from camdl_nb.tables.column import fold, shown
 from camdl_nb.tables.reader import load_table
 from camdl_nb.tables.series import Dataset, Series
-from camdl_nb.tables.table import Table, fold, shown
+from camdl_nb.tables.table import Table
 from camdl_nb.workflow.data_columns import Claim, by_base, claims, time_column
 
 DAYS_PER_UNIT = {"days": 1.0, "weeks": 7.0, "months": 365.2425 / 12, "years": 365.2425}

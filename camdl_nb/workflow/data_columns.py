@@ -4,6 +4,8 @@ A dimension is either a column of labels (long format) or part of the columns' n
 """
 
 import difflib
+import re
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,10 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from camdl_nb.language.flat import FlatModel, Stream
-from camdl_nb.support.errors import CamdlError, did_you_mean
-from camdl_nb.tables.table import TIME_NAMES, Table, fold, shown
+from camdl_nb.support.errors import CamdlError, CamdlWarning, did_you_mean
+from camdl_nb.tables.column import fold, shown
+from camdl_nb.tables.table import TIME_NAMES, Rows, Table
 
-Rows = NDArray[np.int64]
+_UNITS = frozenset({"hour", "day", "week", "epiweek", "biweek", "month", "year"})
 Groups = dict[tuple[str, ...], Rows]  # rows by their levels in some dimensions
 
 
@@ -53,18 +56,28 @@ def time_column(model: FlatModel, table: Table) -> int:
     if len(dated) > 1:
         cause = f"Both {shown(table.columns[dated[0]])} and {shown(table.columns[dated[1]])} hold dates."
         raise CamdlError(cause, table.place(), "Name the one that ends each row's period 'date'.")
-    for at in free:
-        if fold(table.columns[at]).removesuffix("s") in TIME_NAMES:
-            raise CamdlError(
-                f"The times are in column {shown(table.columns[at])}, and the model counts in {model.time_unit}.",
-                table.place(),
-                f"Add a column 'time' in {model.time_unit}, or a column 'date'.",
-            )
-    raise CamdlError(
-        f"No column holds the times. {_columns_are(table)}",
-        table.place(),
-        f"Name that column 'time' (in {model.time_unit}) or 'date'.",
-    )
+    return _loosely_named_time(model, table, free)
+
+
+def _loosely_named_time(model: FlatModel, table: Table, free: list[int]) -> int:
+    """A column such as `time (days)`, or else the first one, as in camdl."""
+    unit = model.time_unit.removesuffix("s")
+    hint = f"Give the times in a column 'time', in {model.time_unit}, or in a column 'date'."
+    words = {at: set(re.findall("[a-z]+?(?=s?(?![a-z]))", table.columns[at].lower())) for at in free}
+    timed = [at for at in free if words[at] & (_UNITS | {"time", "date"})]
+    suited = [at for at in timed if words[at] & _UNITS <= {unit}]
+    if suited and (suited[0] == free[0] or "time" in words[suited[0]]):
+        return suited[0]
+    if timed and not suited:
+        cause = (
+            f"The times are in {shown(table.columns[timed[0]])}, and the model counts in {model.time_unit}."
+        )
+        raise CamdlError(cause, table.place(), hint)
+    if timed or 0 not in free or not table.columns[0] or len(table.columns) == 1:
+        raise CamdlError(f"No column holds the times. {_columns_are(table)}", table.place(), hint)
+    remark = f"No column is named 'time' or 'date', so {shown(table.columns[0])} is used for the times."
+    warnings.warn(f"{table.name}: {remark}", CamdlWarning, stacklevel=2)
+    return 0
 
 
 def claims(model: FlatModel, table: Table, streams: Sequence[Stream], time: int) -> list[Claim]:
@@ -97,6 +110,7 @@ def _base_claims(
     dimensions = [dimension for dimension, _ in streams[0].strata]
     keys = tuple(name for name in dimensions if dimensions.count(name) == 1 and table.find(name) is not None)
     columns = {stream.name: _named_column(table, stream, keys, alone) for stream in streams}
+    columns = {name: None if column == time else column for name, column in columns.items()}
     if all(column is None for column in columns.values()):
         is_keyed = len(keys) == len(dimensions) or len(streams) == 1
         spare = _spare_column(model, table, streams[0].base, time) if alone and is_keyed else None
