@@ -1,0 +1,171 @@
+"""Binomial and Poisson draws for a whole row.
+
+A draw is the exact quantile of one uniform, as `quantiles` computes it. Nearly always a float32
+estimate, with a bound on its error, already settles which whole number that is. Each function
+here returns such counts and a mask of the lanes that it could not settle, which the caller hands
+to `quantiles`. So nothing in this file can change a draw, only how soon it is found.
+"""
+
+import math
+
+import numpy as np
+
+from camdl_nb.engine.kernel.elementary import ATANH_SERIES, EXPM1_SERIES, LN2
+from camdl_nb.engine.kernel.lanes import (
+    Vector,
+    all_lanes,
+    any_lane,
+    as_bits,
+    as_float,
+    fabs,
+    floor,
+    fma,
+    inline,
+    narrow,
+    negated,
+    polynomial,
+    signed_value,
+    splat,
+    splat32,
+    splat_bits32,
+    sqrt,
+    where,
+    widen,
+)
+from camdl_nb.engine.kernel.layout import LARGEST_COUNT
+from camdl_nb.engine.kernel.quantiles import EXPANSION_REACH, expansion, expansion_error
+
+Counts = tuple[Vector, Vector]  # the counts, and the lanes still unsettled
+
+WALK_BELOW = 24.0  # -log P(0) up to which a row is walked
+EXPAND_ABOVE = 14.0  # ... and from which the variance is enough for the expansion
+FLOAT32_MEANS_BELOW = 2000.0  # beyond this, rounding the mean would unsettle too many lanes
+BITS_OF_MEAN_LIMIT = int(np.float32(FLOAT32_MEANS_BELOW).view(np.uint32))
+LONGEST_WALK = 64
+RECIPROCALS = (1 / np.arange(1.0, LONGEST_WALK + 1)).astype(np.float32)
+SIGN_BIT = 1 << 31
+
+SHORT_EXPM1_SERIES, SHORT_ATANH_SERIES = EXPM1_SERIES[-9:], ATANH_SERIES[-7:]
+EXP_SERIES = (*EXPM1_SERIES[-6:], 1.0)
+# A minimax fit of w / (2u - 1) in sqrt(3 - log(4u(1 - u))) - 2.2, good to 1e-6 (1 + w²).
+NORMAL_SERIES = (
+    -0.003354220503236999, 0.021176680576238522, -0.04168283861384173, -0.002061939929124568,
+    0.09846947495573288, -0.03910837787590827, -0.2348545709122098, 0.3230088580870835,
+    1.557304145811119, 1.8911014460748623,
+)  # fmt: skip
+
+
+@inline
+def _exp_of_minus(x: Vector) -> Vector:
+    shifted = fma(x, -1 / LN2, 1.5 * 2.0**23)
+    rest = fma(1.5 * 2.0**23 - shifted, LN2, 0.0 - x)
+    return as_float(as_bits(polynomial(rest, EXP_SERIES)) + (as_bits(shifted) << 23))
+
+
+@inline
+def _log_of_ratio(s: Vector) -> Vector:
+    """log((1 + s) / (1 - s)) for |s| <= 1/3."""
+    return s * polynomial(s * s, SHORT_ATANH_SERIES)
+
+
+@inline
+def _normal_quantile(bits: Vector) -> Vector:
+    upper = bits >= SIGN_BIT
+    tail = fma(signed_value(where(upper, bits ^ 0xFFFFFFFF, bits)), 2.0**-31, 2.0**-32)  # doubled
+    shifted = as_bits(tail * (2.0 - tail)) + (0x3F800000 - 0x3F3504F3)
+    near_one = as_float((shifted & 0x7FFFFF) + 0x3F3504F3)
+    log = fma(signed_value((shifted >> 23) - 127), LN2, _log_of_ratio((near_one - 1.0) / (near_one + 1.0)))
+    return where(upper, 1.0 - tail, tail - 1.0) * polynomial(sqrt(3.0 - log) - 2.2, NORMAL_SERIES)
+
+
+@inline
+def _walk(bits: Vector, top: Vector, odds: Vector, log_none: Vector) -> Counts:
+    """Sum masses from P(0) = exp(-log_none), where P(k) / P(k - 1) = top / k - odds."""
+    slack = fma(log_none, 1e-6, 1e-6)  # bounds the rounding in u and in every partial sum
+    u = signed_value(bits >> 1) * 2.0**-31
+    near_one = u > fma(slack, -3.0, 1.0)
+    mass, minus_odds = _exp_of_minus(log_none), 0.0 - odds
+    left = where(near_one, 0.0, u + slack) - mass
+    # As unsigned bits, negative numbers are the largest, so this tracks the least positive remainder.
+    closest, passed, k = splat_bits32(SIGN_BIT), splat_bits32(0), 0
+    while k < LONGEST_WALK and any_lane(as_bits(left) < SIGN_BIT):
+        for j in range(4):
+            passed = passed + (as_bits(left) >> 31)
+            closest = where(as_bits(left) < closest, as_bits(left), closest)
+            mass = fma(mass, fma(top, RECIPROCALS[np.uint64(k + j)], minus_odds), 1e-30)  # never subnormal
+            left = left - mass
+        k += 4
+    unsettled = near_one | (closest <= as_bits(slack + slack)) | (as_bits(left) < SIGN_BIT)
+    return signed_value(k - passed), unsettled
+
+
+@inline
+def _expand(bits: Vector, mean: Vector, odds: Vector, centre: Vector) -> Counts:
+    """The floor of the continuous quantile, moved so that the mean lies at `centre`."""
+    w, q = _normal_quantile(bits), 1.0 / (1.0 + odds)
+    sd = sqrt(mean * q)
+    over_sd = 1.0 / sd
+    offset = expansion(w, odds * q, sd, over_sd)
+    x, ww = centre + offset, w * w
+    rounding = fma(sd, fma(ww, fma(ww, 1e-7, 1.5e-6), 2.5e-6), centre * 8e-7)
+    margin = 0.5 - fabs(x - floor(x) - 0.5)
+    settled = (margin > expansion_error(w, over_sd) + rounding) & (fabs(w) < EXPANSION_REACH - 0.1)
+    return floor(x), negated(settled & (mean + offset > 2.0))
+
+
+@inline
+def _screen(bits: Vector, top: Vector, odds: Vector, log_none: Vector, centre: Vector, whole: bool) -> Counts:
+    """Walk the small laws and expand the large ones; odds are at most 1.
+
+    With `whole`, a large law's count is less the whole part of its mean, and `centre` is the rest.
+    """
+    small = log_none < EXPAND_ABOVE
+    if not whole and all_lanes(log_none < WALK_BELOW):
+        small = log_none < WALK_BELOW
+    count, unsettled = splat32(0.0), small
+    if any_lane(small):
+        count, unsettled = _walk(bits, where(small, top, odds), odds, where(small, log_none, 0.0))
+    if all_lanes(small):
+        return count, unsettled
+    mean = (top - odds) / (1.0 + odds)
+    large, doubtful = _expand(bits, mean, odds, centre if whole else mean)
+    return where(small, count, large), (small & unsettled) | (negated(small) & doubtful)
+
+
+@inline
+def gentle(n: Vector, hazard: Vector) -> bool:
+    """Whether `leavers` can take this row: the usual case, which needs no logarithm."""
+    n, hazard = narrow(n), narrow(hazard)
+    return all_lanes((as_bits(hazard) < as_bits(splat32(LN2))) & (as_bits(n * hazard) < BITS_OF_MEAN_LIMIT))
+
+
+@inline
+def leavers(bits: Vector, n: Vector, hazard: Vector) -> Counts:
+    """Binomial(n, 1 - exp(-hazard)), for a `gentle` row."""
+    n, hazard = narrow(n), narrow(hazard)
+    odds = hazard * polynomial(hazard, SHORT_EXPM1_SERIES)
+    count, unsettled = _screen(bits, fma(n, odds, odds), odds, n * hazard, n, False)
+    return widen(count), unsettled
+
+
+@inline
+def binomial_or_poisson(bits: Vector, n: Vector, odds: Vector, poisson: bool) -> Counts:
+    """Binomial(n, odds / (1 + odds)), or else Poisson(n)."""
+    valid = (n >= 0.0) & (n <= LARGEST_COUNT)
+    if poisson:
+        flipped, small_odds = n < -math.inf, splat32(0.0)
+        top = log_none = narrow(n)
+    else:
+        valid, flipped = valid & (odds >= 0.0), odds > 1.0
+        if any_lane(flipped):
+            odds, bits = where(flipped, 1.0 / odds, odds), where(flipped, bits ^ 0xFFFFFFFF, bits)
+        small_odds = narrow(odds)
+        top = fma(narrow(n), small_odds, small_odds)
+        log_none = narrow(n) * _log_of_ratio(small_odds / (2.0 + small_odds))
+    whole, centre, huge = splat(0.0), top, any_lane(log_none > FLOAT32_MEANS_BELOW)
+    if huge:
+        mean = n if poisson else n * odds / (1.0 + odds)
+        whole, centre = where(log_none < EXPAND_ABOVE, 0.0, floor(mean)), narrow(mean - floor(mean))
+    part, unsettled = _screen(bits, top, small_odds, log_none, centre, huge)
+    count = whole + widen(part)
+    return where(flipped, n - count, count), unsettled | negated(valid)
