@@ -35,7 +35,7 @@ def explain(program: Program, timeline: Timeline, workspace: Floats, fault: Inte
     exprs = [blame.expr] if blame.expr else []
     lines = [f"Expression: {show(expr)}" for expr in exprs]
     if section > Section.OPEN:
-        rows = {c.name: program.state_index("pop", c.name) or 0 for c in model.compartments}
+        rows = {c.name: program.state_index("pop", c.name) for c in model.compartments}
         state = {name: lane[Special.STATE + row] for name, row in rows.items()}
         lines.append(f"State: {_listed(state, names_in(exprs, 'pop'))}")
     params = {name: lane[program.params[name]] for name in model.parameters if name in program.params}

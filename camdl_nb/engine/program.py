@@ -46,10 +46,9 @@ class Program:
         self.layout = Assembler(state, bodies)
         self.params = {str(node.key): row for node, row in self.layout.rows.items() if node.op == "param"}
 
-    def state_index(self, *key: str) -> int | None:
+    def state_index(self, *key: str) -> int:
         """Where a row, such as ("pop", "S"), lies among the rows of state."""
-        row = self.layout.rows.get(self._graph.row(*key))
-        return None if row is None else row - Special.STATE
+        return self.layout.rows[self._graph.row(*key)] - Special.STATE
 
     def own_values(self, lane: Floats) -> dict[str, float]:
         """The parameters of the particle in one lane of a workspace. They lead the state."""

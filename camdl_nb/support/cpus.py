@@ -4,7 +4,7 @@ import math
 import os
 from pathlib import Path
 
-from camdl_nb.support.errors import CamdlError
+from camdl_nb.support.checks import whole_number
 
 
 def cgroup_quota(root: Path = Path("/sys/fs/cgroup")) -> int | None:
@@ -24,6 +24,4 @@ def thread_count(threads: int | None = None) -> int:
     if threads is None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         return min(cores, cgroup_quota() or cores)
-    if isinstance(threads, bool) or not isinstance(threads, int) or threads < 1:
-        raise CamdlError(f"threads is {threads!r}.", hint="Give a whole number of 1 or more.")
-    return threads
+    return whole_number("threads", threads)
