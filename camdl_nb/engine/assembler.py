@@ -154,7 +154,9 @@ class Assembler:
             elif line.op != Op.REQUIRE:
                 rows[node] = take_scratch()
                 temporary.add(node)
-            free += [rows[arg] for arg in dict.fromkeys(line.args) if arg in temporary and last_use[arg] == index]
+            free += [
+                rows[arg] for arg in dict.fromkeys(line.args) if arg in temporary and last_use[arg] == index
+            ]
             code.append((_encode(line, rows.get(node, 0), operands), node.blame))
         moves = [(self._fixed_row(row), rows[v] if v in rows else self.rows[v]) for row, v in commits.items()]
         moves = [(target, source) for target, source in moves if target != source]

@@ -68,7 +68,9 @@ def _noise(scope: Scope, transition: Transition, checks: list[Node]) -> Node:
     if transition.noise is None:
         return scope.graph.lift(1.0)
     variance, dt = scope(transition.noise), scope.context.dt
-    blame = Blame(f"The variance of '{transition.name}'", transition.noise, transition.place, "is not a finite number")
+    blame = Blame(
+        f"The variance of '{transition.name}'", transition.noise, transition.place, "is not a finite number"
+    )
     checks.append(scope.graph.require(variance, blame))
     noisy = (variance > dt * TINY) * (variance <= dt * 1e6)
     shape = noisy.choose(dt / variance, 1.0)
@@ -118,7 +120,9 @@ def chain_binomial(context: Context) -> Motion:
             motion.flows[transition.name] = mean.apply(Op.ROUND)
         else:
             mean = mean * _noise(scope, transition, motion.checks)
-            motion.flows[transition.name] = context.graph.draw(Op.POISSON, f"in {transition.name}", mean, blame=blame)
+            motion.flows[transition.name] = context.graph.draw(
+                Op.POISSON, f"in {transition.name}", mean, blame=blame
+            )
     for source, transitions in exits.items():
         _draw_exits(scope, source, transitions, motion)
     motion.state = _moved(context.opening, context.model.transitions, motion.flows)
@@ -200,7 +204,9 @@ def _advance_reals(context: Context, motion: Motion) -> None:
     state = dict(context.opening)
     for part in range(parts):
         span = part / parts, (part + 1) / parts
-        changes = _runge_kutta(context, state, span, lambda s: _real_changes(s, context.dt / parts), _with_real_changes)
+        changes = _runge_kutta(
+            context, state, span, lambda s: _real_changes(s, context.dt / parts), _with_real_changes
+        )
         state = _with_real_changes(state, changes)
         _settle_reals(context, state, motion.checks)
     motion.state |= {name: state[name] for name in reals}
@@ -211,7 +217,9 @@ def ode(context: Context) -> Motion:
     transitions, graph = context.model.transitions, context.graph
 
     def changes(scope: Scope) -> dict[str, Node]:
-        return {t.name: scope.product(t.rate, context.dt) for t in transitions} | _real_changes(scope, context.dt)
+        return {t.name: scope.product(t.rate, context.dt) for t in transitions} | _real_changes(
+            scope, context.dt
+        )
 
     def apply(state: State, changes: State) -> dict[str, Node]:
         moved = _with_real_changes(_moved(state, transitions, changes), changes)

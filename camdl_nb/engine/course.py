@@ -62,7 +62,9 @@ class Course:
         for values, node in zip(inputs, table.inputs, strict=True):
             assert isinstance(node.key, tuple)
             values[:] = self.timeline.column(node.key, by_step=section == Section.STEP_TABLE)
-        input_rows, output_rows = (WIDTH * np.array([*rows.values()], np.int64) for rows in (table.inputs, table.columns))
+        input_rows, output_rows = (
+            WIDTH * np.array([*rows.values()], np.int64) for rows in (table.inputs, table.columns)
+        )
         return _Tabulation(section, count, in_blocks(inputs).ravel(), input_rows, output_rows)
 
     def at(self, params: Mapping[str, float]) -> Setting:

@@ -75,7 +75,9 @@ class NegativeBinomial(Family):
     def log_density(self, y: Node) -> Node:
         mean, r = self.mean, self.r
         ways = _lgamma(y + r) - _lgamma(r) - _lgamma(y + 1.0)
-        return r.choose(ways + _times(y, _log(mean / (mean + r))) - r * (mean / r).apply(Op.LOG1P), IMPOSSIBLE)
+        return r.choose(
+            ways + _times(y, _log(mean / (mean + r))) - r * (mean / r).apply(Op.LOG1P), IMPOSSIBLE
+        )
 
     def draw(self, site: str, blame: Blame) -> Node:
         return Poisson(draws.gamma(f"{site} mixing", self.r) * self.mean / self.r).draw(site, blame)

@@ -15,7 +15,9 @@ class ModelFault(CamdlError):
 
 
 def _listed(values: dict[str, float], relevant: list[str]) -> str:
-    names = list(values) if len(values) <= MOST_LISTED or not relevant else [n for n in relevant if n in values]
+    names = (
+        list(values) if len(values) <= MOST_LISTED or not relevant else [n for n in relevant if n in values]
+    )
     listed = ", ".join(f"{name} = {values[name]:.8g}" for name in names[:MOST_LISTED])
     return listed + (", ..." if len(names) < len(values) or len(names) > MOST_LISTED else "")
 

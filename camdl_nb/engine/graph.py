@@ -42,7 +42,9 @@ class Node:
 
     __slots__ = ("args", "blame", "graph", "key", "op", "varies")
 
-    def __init__(self, graph: Graph, op: Op | str, args: tuple[Node, ...], key: Hashable, varies: int) -> None:
+    def __init__(
+        self, graph: Graph, op: Op | str, args: tuple[Node, ...], key: Hashable, varies: int
+    ) -> None:
         self.graph, self.op, self.args, self.key, self.varies = graph, op, args, key, varies
         self.blame: Blame | None = None
 
@@ -163,7 +165,9 @@ class Graph:
         node.blame = blame
         return node
 
-    def require(self, value: Node, blame: Blame, *, least: float = -sys.float_info.max, when: Value = 1.0) -> Node:
+    def require(
+        self, value: Node, blame: Blame, *, least: float = -sys.float_info.max, when: Value = 1.0
+    ) -> Node:
         """A check that `value` is finite and at least `least`, in the lanes where `when` is positive."""
         node = self.apply(Op.REQUIRE, value, least, when)
         node.blame = node.blame or blame

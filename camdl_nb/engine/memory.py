@@ -33,5 +33,6 @@ def available_bytes() -> int:
 def check_fits(needed: float, what: str, hint: str) -> None:
     if needed > ALWAYS_FITS and needed > (available := available_bytes()):
         raise CamdlError(
-            f"{what} would need {needed / 1e9:,.1f} GB of memory, and {available / 1e9:,.1f} GB is free.", hint=hint
+            f"{what} would need {needed / 1e9:,.1f} GB of memory, and {available / 1e9:,.1f} GB is free.",
+            hint=hint,
         )

@@ -70,7 +70,9 @@ class Program:
         stepper = Stepper(context, tallies, forgiving=purpose.scoring is not None)
         bodies = self._steps(stepper)
         moving = [walk for walk in purpose.walks if not walk.opening_only]
-        bodies[Section.MOVE] = Body({w.position(graph): w.moved(graph, "move", i) for i, w in enumerate(moving)})
+        bodies[Section.MOVE] = Body(
+            {w.position(graph): w.moved(graph, "move", i) for i, w in enumerate(moving)}
+        )
 
         opened = {walk: walk.moved(graph, "opening", i) for i, walk in enumerate(purpose.walks)}
         context.own_params = given | {walk.name: walk.value(position) for walk, position in opened.items()}

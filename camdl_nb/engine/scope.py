@@ -42,7 +42,9 @@ class Context:
         model = self.model
         moves: list[tuple[tuple[str, float], ...]] = [transition.changes for transition in model.transitions]
         for action in (action for pulse in model.pulses if pulse.enabled for action in pulse.actions):
-            moves.append(((action.source, -1), (action.target, 1)) if action.source else ((action.target, math.nan),))
+            moves.append(
+                ((action.source, -1), (action.target, 1)) if action.source else ((action.target, math.nan),)
+            )
         moves += [((c.name, math.nan),) for c in model.compartments if c.derivative is not None]
         moves += [((model.balance.target, math.nan),)] if model.balance else []
         changes = defaultdict(list)

@@ -35,7 +35,9 @@ class Reading(Scope):
     def checks(self, when: Node) -> list[Node]:
         stream = self.stream
         return [
-            self.graph.require(self(expr), self._blame(f"'{name}' in the likelihood", expr, NOT_FINITE), when=when)
+            self.graph.require(
+                self(expr), self._blame(f"'{name}' in the likelihood", expr, NOT_FINITE), when=when
+            )
             for name, expr in stream.args.items()
         ]
 

@@ -45,7 +45,9 @@ class Swarm:
         from camdl_nb.engine.kernel.cache import load_kernel  # Numba is slow to import
 
         self._kernel, self._setting, self._program = load_kernel(), setting, setting.course.program
-        check_fits(bytes_needed(self._program, count), f"A run of {count:,} particles", "Use fewer particles.")
+        check_fits(
+            bytes_needed(self._program, count), f"A run of {count:,} particles", "Use fewer particles."
+        )
         self.count, self._blocks, self._stops = count, -(-count // WIDTH), len(setting.clock.stop_steps)
         self._states = aligned_zeros(2, self._blocks, self._program.layout.state_rows, WIDTH)
         if own is not None:
@@ -84,10 +86,14 @@ class Swarm:
     def stages(self, threads: int = 1, *, singly: bool = False) -> Iterator[tuple[int, Floats]]:
         """Go to the end, yielding the first of some stops and their records [stop, output, particle]."""
         sizes = np.diff(self._program.layout.tape.starts) // LINE
-        per_block = sizes[Section.STEP] * self._setting.clock.stop_steps + sizes.sum() * np.arange(1, self._stops + 1)
+        per_block = sizes[Section.STEP] * self._setting.clock.stop_steps + sizes.sum() * np.arange(
+            1, self._stops + 1
+        )
         work = np.concatenate([[0], per_block]) * self._blocks
         outputs = len(self._program.outputs)
-        most = 1 if singly or sizes[Section.EVENT] else max(1, RECORDS_PER_CALL // max(1, outputs * self.count))
+        most = (
+            1 if singly or sizes[Section.EVENT] else max(1, RECORDS_PER_CALL // max(1, outputs * self.count))
+        )
         threads = min(threads, self._blocks, max(1, int(work[-1] / self._stops / LINES_WORTH_A_THREAD)))
         self._workspaces = [aligned_zeros(*self._setting.workspace.shape) for _ in range(threads)]
         for workspace in self._workspaces:
@@ -101,7 +107,9 @@ class Swarm:
             if whole:
                 self._advance(0, stop, end, range(self._blocks), records, weighing=True)
             else:
-                slices = self._blocks if sizes[Section.EVENT] else (work[end] - work[stop]) // LINES_PER_CALL + 1
+                slices = (
+                    self._blocks if sizes[Section.EVENT] else (work[end] - work[stop]) // LINES_PER_CALL + 1
+                )
                 self._advance_in_slices(stop, int(slices), records)
             self._next_stop = end
             yield stop, records[:, :, : self.count]
@@ -109,7 +117,9 @@ class Swarm:
     def _advance_in_slices(self, stop: int, slices: int, records: Floats) -> None:
         """One stop, as short calls that the threads take in turn."""
         threads = len(self._workspaces)
-        edges = np.linspace(0, self._blocks, min(self._blocks, max(slices, 8 * (threads - 1))) + 1).astype(int)
+        edges = np.linspace(0, self._blocks, min(self._blocks, max(slices, 8 * (threads - 1))) + 1).astype(
+            int
+        )
         waiting = iter([range(low, high) for low, high in pairwise(edges.tolist())])
         faults: dict[int, ModelFault] = {}
 
@@ -133,7 +143,9 @@ class Swarm:
             raise faults[min(faults)]  # the one that a single thread would have met
         self._advance(0, stop, stop + 1, range(0), records, weighing=True)
 
-    def _advance(self, thread: int, stop: int, end: int, blocks: range, records: Floats, *, weighing: bool) -> None:
+    def _advance(
+        self, thread: int, stop: int, end: int, blocks: range, records: Floats, *, weighing: bool
+    ) -> None:
         setting, workspace, fault = self._setting, self._workspaces[thread], no_fault()
         self._kernel.advance(
             self._program.layout.tape, setting.clock, self._particles, workspace.reshape(-1),

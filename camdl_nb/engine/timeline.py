@@ -59,13 +59,17 @@ class Timeline:
         start, dt = self.model.start, self.dt
         exact = (series.times - start) / dt
         steps = np.rint(exact)
-        for row in np.flatnonzero((np.abs(exact - steps) > OFF_GRID) | (steps < 0) | (steps > MOST_STEPS))[:1]:
+        for row in np.flatnonzero((np.abs(exact - steps) > OFF_GRID) | (steps < 0) | (steps > MOST_STEPS))[
+            :1
+        ]:
             time, place = f"The {what} at t = {series.times[row]:.10g}", series.place(row)
             if exact[row] < 0:
                 hint = "Leave it out, or set an earlier `from` in the model's simulate block."
                 raise CamdlError(f"{time} comes before the model starts, at t = {start:g}.", place, hint)
             if steps[row] > MOST_STEPS:
-                cause = f"{time} is {steps[row]:.3g} steps of dt = {dt:g} away, and the limit is {MOST_STEPS:,}."
+                cause = (
+                    f"{time} is {steps[row]:.3g} steps of dt = {dt:g} away, and the limit is {MOST_STEPS:,}."
+                )
                 raise CamdlError(cause, place, "Use a larger dt, or check the time's unit.")
             raise CamdlError(
                 f"{time} is not a multiple of dt = {dt:g}{f' after the start at {start:g}' if start else ''}.",
@@ -121,7 +125,9 @@ class Timeline:
                 "Use a dt no longer than the time between firings.",
             )
         if start in pulse.schedule.times:
-            message = f"'{pulse.name}' is due at the start, t = {start:g}, where nothing fires. Put it in `init`."
+            message = (
+                f"'{pulse.name}' is due at the start, t = {start:g}, where nothing fires. Put it in `init`."
+            )
             warnings.warn(message, CamdlWarning, stacklevel=2)
         return ends[ends <= self.steps] - 1
 

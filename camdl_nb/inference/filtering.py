@@ -44,16 +44,22 @@ def snapshots(problem: Problem, params: Mapping[str, float], particles: int, key
             yield Snapshot(indices[stop], increment, ess, swarm.weights, states, forecasts)
 
 
-def filtered_states(problem: Problem, params: Mapping[str, float], particles: int, key: int) -> FilteredStates:
+def filtered_states(
+    problem: Problem, params: Mapping[str, float], particles: int, key: int
+) -> FilteredStates:
     means, quantiles = [], []
     for seen in snapshots(problem, params, particles, key):
         means.append(np.average(seen.states, axis=1, weights=seen.weights))
-        quantiles.append(np.quantile(seen.states, QUANTILES, axis=1, weights=seen.weights, method="inverted_cdf"))
+        quantiles.append(
+            np.quantile(seen.states, QUANTILES, axis=1, weights=seen.weights, method="inverted_cdf")
+        )
     names = tuple(compartment.name for compartment in problem.model.compartments)
     return FilteredStates(problem.times, names, np.array(means), np.array(quantiles))
 
 
-def explain_impossible(problem: Problem, params: Mapping[str, float], particles: int, key: int) -> CamdlError | None:
+def explain_impossible(
+    problem: Problem, params: Mapping[str, float], particles: int, key: int
+) -> CamdlError | None:
     """The first observation that no particle explains, beside what the particles predicted; else None."""
     seen = next((seen for seen in snapshots(problem, params, particles, key) if seen.ess == 0), None)
     if seen is None:

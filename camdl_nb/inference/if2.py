@@ -60,7 +60,10 @@ class If2:
         walks, params = [], dict(settings.fixed)
         for estimand, step in zip(settings.estimands, settings.steps, strict=True):
             walks.append(Walk(estimand.name, estimand.transform, estimand.ivp))
-            bounds = [x if estimand.transform == "logit" else estimand.position(x) for x in (estimand.low, estimand.high)]
+            bounds = [
+                x if estimand.transform == "logit" else estimand.position(x)
+                for x in (estimand.low, estimand.high)
+            ]
             params |= walks[-1].settings(step, *bounds)
         self._setting: Setting = problem.course(scoring="weights", walks=tuple(walks)).at(params)
         # A move comes before the stretch of steps that leads to each observation, as well as at the opening.
@@ -68,13 +71,17 @@ class If2:
         places = [0, 1, *(problem.observed_stops[:-1] + 2)]
         self._moves[places] = [settings.cooling.after_moves(move) for move in range(len(places))]
 
-    def iterate(self, positions: Floats, iteration: int, key: int, threads: int = 1) -> tuple[Floats, Iteration]:
+    def iterate(
+        self, positions: Floats, iteration: int, key: int, threads: int = 1
+    ) -> tuple[Floats, Iteration]:
         """`iteration` counts from 0, and `key` must be different for each."""
         problem, estimands = self.problem, self.settings.estimands
         scales = self._moves * self.settings.cooling.after(iteration)
         swarm = Swarm(self._setting, self.settings.particles, key, own=positions, scales=scales)
         swarm.run(threads)
         positions, ess = swarm.state(list(range(len(estimands)))), swarm.ess[problem.observed_stops]
-        means = {e.name: e.value(mean) for e, mean in zip(estimands, positions.mean(axis=1).tolist(), strict=True)}
+        means = {
+            e.name: e.value(mean) for e, mean in zip(estimands, positions.mean(axis=1).tolist(), strict=True)
+        }
         loglik = problem.total(swarm.logliks[problem.observed_stops])
         return positions, Iteration(means, loglik, float(ess.mean()), float(ess.min()))

@@ -37,13 +37,17 @@ class Score:
         return next(iter(np.flatnonzero(np.isneginf(self.increments).any(axis=0)).tolist()), None)
 
 
-def run_filter(problem: Problem, params: Mapping[str, float], particles: int, key: int, threads: int = 1) -> FilterRun:
+def run_filter(
+    problem: Problem, params: Mapping[str, float], particles: int, key: int, threads: int = 1
+) -> FilterRun:
     """One filter. On the ode backend all particles would be alike, so one stands for them all."""
     count = 1 if problem.backend == "ode" else particles
     swarm = Swarm(problem.course(scoring="weights").at(params), count, key)
     swarm.run(threads)
     increments = swarm.logliks[problem.observed_stops]
-    return FilterRun(problem.total(increments), increments, swarm.ess[problem.observed_stops] * (particles / count))
+    return FilterRun(
+        problem.total(increments), increments, swarm.ess[problem.observed_stops] * (particles / count)
+    )
 
 
 def combine_logliks(logliks: Sequence[float] | Floats, how: Combine = "log_mean_exp") -> tuple[float, float]:
@@ -60,7 +64,9 @@ def combine_logliks(logliks: Sequence[float] | Floats, how: Combine = "log_mean_
     return float(values.max() + math.log(weights.mean())), float(weights.std(ddof=1) / weights.mean() / root)
 
 
-def combine(problem: Problem, runs: Sequence[FilterRun], particles: int, how: Combine = "log_mean_exp") -> Score:
+def combine(
+    problem: Problem, runs: Sequence[FilterRun], particles: int, how: Combine = "log_mean_exp"
+) -> Score:
     logliks = np.array([run.loglik for run in runs])
     increments, ess = np.array([run.increments for run in runs]), np.array([run.ess for run in runs])
     return Score(*combine_logliks(logliks, how), particles, logliks, problem.times, increments, ess)

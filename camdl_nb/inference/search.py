@@ -69,7 +69,9 @@ class Estimand:
         low, high = self.low, self.high
         if self.transform == "log" and low > 0:
             low, high, value = math.log(low), math.log(high), math.log(value)
-        reach = NEAR_BOUND * (high - low if math.isfinite(high - low) else 1.0 if low != self.low else abs(value))
+        reach = NEAR_BOUND * (
+            high - low if math.isfinite(high - low) else 1.0 if low != self.low else abs(value)
+        )
         return "lower" if value - low <= reach else "upper" if high - value <= reach else None
 
     def automatic_step(self, value: float, observations: int, depth: int = 0) -> float:

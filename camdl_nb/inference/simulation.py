@@ -41,10 +41,14 @@ def _default_outputs(model: FlatModel, dt: float) -> Floats:
     return times[times <= model.end + 1e-6 * dt]
 
 
-def _stream_series(model: FlatModel, times: Mapping[str, Floats] | None, outputs: Floats) -> dict[str, Series]:
+def _stream_series(
+    model: FlatModel, times: Mapping[str, Floats] | None, outputs: Floats
+) -> dict[str, Series]:
     if times is None:
         times = {
-            stream.name: np.array(stream.schedule.between(model.start, model.end)) if stream.schedule else outputs
+            stream.name: np.array(stream.schedule.between(model.start, model.end))
+            if stream.schedule
+            else outputs
             for stream in model.streams
         }
     return {name: Series(np.asarray(at, float), np.zeros(len(at)), model.name) for name, at in times.items()}
@@ -87,15 +91,21 @@ def simulate(
     return _gather(model, timeline, columns)
 
 
-def _gather(model: FlatModel, timeline: Timeline, columns: Mapping[tuple[Record, str], Floats]) -> Trajectories:
+def _gather(
+    model: FlatModel, timeline: Timeline, columns: Mapping[tuple[Record, str], Floats]
+) -> Trajectories:
     at = timeline.output_stops
     states = {name: column[at] for (kind, name), column in columns.items() if kind == "state"}
-    flows = {name: np.diff(col[at], axis=0, prepend=0) for (kind, name), col in columns.items() if kind == "flow"}
+    flows = {
+        name: np.diff(col[at], axis=0, prepend=0) for (kind, name), col in columns.items() if kind == "flow"
+    }
     streams = {
         name: Readings(timeline.times[stops], columns["projected", name][stops], columns["draw", name][stops])
         for name, stops in timeline.row_stops.items()
     }
     if states and model.balance and (negative := (states[model.balance.target] < 0).any(axis=1)).any():
-        message = f"The balance makes '{model.balance.target}' negative at t = {timeline.times[at][negative][0]:g}."
+        message = (
+            f"The balance makes '{model.balance.target}' negative at t = {timeline.times[at][negative][0]:g}."
+        )
         warnings.warn(message, CamdlWarning, stacklevel=2)
     return Trajectories(timeline.times[at], states, flows, streams)

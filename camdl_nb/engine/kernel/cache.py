@@ -57,7 +57,10 @@ class _Announcer(event.Listener):
     def on_start(self, _: Any) -> None:
         if not self.announced:
             self.announced = True
-            print("Compiling the engine for this machine. This happens once, in under a minute.", file=sys.stderr)
+            print(
+                "Compiling the engine for this machine. This happens once, in under a minute.",
+                file=sys.stderr,
+            )
 
     def on_end(self, _: Any) -> None:
         pass

@@ -74,7 +74,9 @@ def log_of_ordinary(x: Vector) -> Vector:
 def log(x: Vector) -> Vector:
     tiny = x < SMALLEST_NORMAL
     ordinary = log_of_ordinary(where(tiny, x * 2.0**54, x)) - where(tiny, 54 * LN2, 0.0)
-    return where((x > 0.0) & (x < math.inf), ordinary, where(x == 0.0, -math.inf, where(x < 0.0, math.nan, x)))
+    return where(
+        (x > 0.0) & (x < math.inf), ordinary, where(x == 0.0, -math.inf, where(x < 0.0, math.nan, x))
+    )
 
 
 @inline

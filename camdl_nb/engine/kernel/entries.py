@@ -21,7 +21,9 @@ from camdl_nb.engine.kernel.resampling import resample, weigh
 from camdl_nb.engine.kernel.uniforms import substream, uniform
 
 SCALE, LOG_WEIGHT, BUSY, STATE = (row.value * WIDTH for row in Special)
-OPEN, MOVE, SETUP, EVENT, STEP, PULSE_STEP, STOP = (section.value for section in list(Section)[Section.OPEN :])
+OPEN, MOVE, SETUP, EVENT, STEP, PULSE_STEP, STOP = (
+    section.value for section in list(Section)[Section.OPEN :]
+)
 RESAMPLING_SITE = 1
 
 
@@ -53,7 +55,9 @@ def tabulate(
         for k in range(len(input_rows)):
             store(rows, input_rows[k], load(source, (block * len(input_rows) + k) * WIDTH))
         start, end = tape.starts[section], tape.starts[section + 1]
-        status = run_lines(code, start, end, rows, source, np.uint64(0), np.int64(0), _live_lanes(count, block))
+        status = run_lines(
+            code, start, end, rows, source, np.uint64(0), np.int64(0), _live_lanes(count, block)
+        )
         if status != NO_FAULT:
             time = block * WIDTH + status % WIDTH
             _report(fault, status, time, time, block)
@@ -64,7 +68,9 @@ def tabulate(
 
 
 @compiled
-def _fetch(rows: Pointer, states: Pointer, size: int, block: int, ancestors: Pointer, resampled: bool) -> None:
+def _fetch(
+    rows: Pointer, states: Pointer, size: int, block: int, ancestors: Pointer, resampled: bool
+) -> None:
     """Bring a block's state into the workspace, from its ancestors if there was a resampling."""
     if not resampled:
         for at in range(0, size, WIDTH):
@@ -78,7 +84,9 @@ def _fetch(rows: Pointer, states: Pointer, size: int, block: int, ancestors: Poi
 
 
 @inline
-def _to_stop(tape: Tape, clock: Clock, particles: Particles, rows: Pointer, stop: int, block: int) -> tuple[int, int]:
+def _to_stop(
+    tape: Tape, clock: Clock, particles: Particles, rows: Pointer, stop: int, block: int
+) -> tuple[int, int]:
     """Take the block in the workspace from the last stop to this one. Returns a status and the step."""
     code, starts = pointer(tape.code, 0), pointer(tape.starts, 0)
     first, live = (particles.first_block + block) * WIDTH, _live_lanes(particles.count, block)
@@ -97,7 +105,9 @@ def _to_stop(tape: Tape, clock: Clock, particles: Particles, rows: Pointer, stop
         events, busy = 0, starts[EVENT] < starts[EVENT + 1]
         while busy:
             events += 1
-            status = run_lines(code, starts[EVENT], starts[STEP], rows, step_row, substream(tick, events), first, live)
+            status = run_lines(
+                code, starts[EVENT], starts[STEP], rows, step_row, substream(tick, events), first, live
+            )
             if status != NO_FAULT:
                 return status, step
             if events > MOST_EVENTS_PER_STEP:

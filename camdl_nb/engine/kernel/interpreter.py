@@ -56,7 +56,9 @@ def _finish_lanes(code: Pointer, at: int, rows: Pointer, stream: int, first: int
     while lanes:
         lane = lowest_bit(lanes)
         lanes &= lanes - 1
-        value = _one_lane(op, rows[code[at + 2] + lane], rows[code[at + 3] + lane], uniform(stream, first + lane))
+        value = _one_lane(
+            op, rows[code[at + 2] + lane], rows[code[at + 3] + lane], uniform(stream, first + lane)
+        )
         if op >= Op.POISSON and math.isnan(value):
             value, lawless = 0.0, lawless | (1 << lane)
         rows[out + lane] = value

@@ -64,7 +64,9 @@ def _define(function: Any, on_floats: str | None, on_integers: str, *, compares:
         a, b = (_spread(context, builder, v, t, kind) for v, t in zip(args, signature.args, strict=True))
         floats = kind in (F64, F32)
         if compares:
-            return builder.fcmp_ordered(on_floats, a, b) if floats else builder.icmp_unsigned(on_integers, a, b)
+            return (
+                builder.fcmp_ordered(on_floats, a, b) if floats else builder.icmp_unsigned(on_integers, a, b)
+            )
         return getattr(builder, str(on_floats) if floats else on_integers)(a, b)
 
     for operands in (Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes):
@@ -151,7 +153,10 @@ def where(_: Any, mask: Lanes, a: types.Type, b: types.Type) -> Any:
     kind = _vector_among(a, b) or F64
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        then, otherwise = _spread(context, builder, args[1], a, kind), _spread(context, builder, args[2], b, kind)
+        then, otherwise = (
+            _spread(context, builder, args[1], a, kind),
+            _spread(context, builder, args[2], b, kind),
+        )
         return builder.select(args[0], then, otherwise)
 
     return kind(mask, a, b), emit
