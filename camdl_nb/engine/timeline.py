@@ -24,14 +24,25 @@ def check_dt(dt: Any) -> float:
     return float(dt)
 
 
+def _rows_that_matter(stream: Stream, series: Series) -> Series:
+    """NA means the same as no row, unless the data's own rows are all that marks the windows."""
+    known = ~np.isnan(series.values)
+    if stream.schedule is None or known.all():
+        return series
+    lines = None if series.lines is None else series.lines[known]
+    return Series(series.times[known], series.values[known], series.source, lines)
+
+
 class Timeline:
     """The stops of one run. A stream is `due` at each row of its series that has a value."""
 
     def __init__(
         self, model: FlatModel, dt: float, series: Mapping[str, Series], outputs: Iterable[float] = ()
     ) -> None:
-        self.model, self.dt, self.series = model, check_dt(dt), series
+        self.model, self.dt = model, check_dt(dt)
         streams = [stream for stream in model.streams if stream.name in series]
+        self._given = series
+        self.series = series = {stream.name: _rows_that_matter(stream, series[stream.name]) for stream in streams}
         self._row_steps = {stream.name: self._steps(series[stream.name], "observation") for stream in streams}
         self._openings = {stream.name: self._window_openings(stream) for stream in streams}
         output_steps = self._steps(Series(np.array(list(outputs), float), np.empty(0), model.name), "output")
@@ -67,36 +78,39 @@ class Timeline:
                 hint = "Leave it out, or set an earlier `from` in the model's simulate block."
                 raise CamdlError(f"{time} comes before the model starts, at t = {start:g}.", place, hint)
             if steps[row] > MOST_STEPS:
-                cause = (
-                    f"{time} is {steps[row]:.3g} steps of dt = {dt:g} away, and the limit is {MOST_STEPS:,}."
-                )
+                cause = f"{time} is {steps[row]:.3g} steps of dt = {dt:g} away. The limit is {MOST_STEPS:,}."
                 raise CamdlError(cause, place, "Use a larger dt, or check the time's unit.")
             raise CamdlError(
                 f"{time} is not a multiple of dt = {dt:g}{f' after the start at {start:g}' if start else ''}.",
                 place,
-                f"The state exists only at the ends of steps. Choose a dt that divides every {what} time.",
+                f"States exist only at the ends of steps. Choose a dt that divides every {what} time.",
             )
         return steps.astype(np.int64)
 
     def _window_openings(self, stream: Stream) -> Integers:
         """The steps at which a stream starts to count flows afresh."""
         steps, every = self._row_steps[stream.name], stream.schedule.every if stream.schedule else None
+        series = self.series[stream.name]
         gaps, counts_flows = np.diff(steps), bool(names_in([stream.projected, *stream.args.values()], "flow"))
         if every is None or not counts_flows:
             self._check_gaps(stream, gaps, 1)
-            return steps if counts_flows else steps[:0]
+            if not counts_flows or not len(steps):
+                return steps[:0]
+            listed = stream.schedule.between(self.model.start, series.times[-1]) if stream.schedule else []
+            return np.union1d(steps, self._steps(Series(np.array(listed), np.empty(0), self.model.name), "observation"))
         width = round(every / self.dt)
         if not width or abs(every / self.dt - width) > OFF_GRID:
             raise CamdlError(
-                f"'{stream.name}' counts over windows of {every:g}, which is not a multiple of dt = {self.dt:g}.",
+                f"'{stream.name}' has windows of {every:g}, which is not a multiple of dt = {self.dt:g}.",
                 stream.place,
                 "Choose a dt that divides `every`.",
             )
         self._check_gaps(stream, gaps, width)
-        if len(gaps) and gaps.min() > width:
+        apart = np.diff(self._given[stream.name].times)
+        if len(apart) and apart.min() > every + self.dt / 2:
             message = (
-                f"{self.series[stream.name].source}: the rows of '{stream.base}' are at least "
-                f"{gaps.min() * self.dt:g} apart, but each counts only the last {every:g}. "
+                f"{series.source}: the rows of '{stream.base}' are at least "
+                f"{apart.min():g} apart, but each counts only the last {every:g}. "
                 "If they are totals since the row before, change `every` in the model."
             )
             warnings.warn(message, CamdlWarning, stacklevel=2)

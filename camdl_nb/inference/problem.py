@@ -60,7 +60,7 @@ class Problem:
     def values(self, stream: str) -> Floats:
         """A stream's value at each observation, NaN where it has none."""
         by_stop = np.full(len(self.timeline.times), np.nan)
-        by_stop[self.timeline.row_stops[stream]] = self.data[stream].values
+        by_stop[self.timeline.row_stops[stream]] = self.timeline.series[stream].values
         return by_stop[self.observed_stops]
 
     def total(self, increments: Floats) -> float:

@@ -28,6 +28,7 @@ class Readings:
 
 @dataclass(frozen=True, eq=False)
 class Trajectories:
+    replicates: int
     times: Floats
     states: Mapping[str, Floats]  # by compartment: [time, replicate]
     flows: Mapping[str, Floats]  # by transition: [time, replicate], since the time before
@@ -88,11 +89,11 @@ def simulate(
     for stop, batch in swarm.stages(threads):
         records[stop : stop + len(batch)] = batch
     columns = dict(zip(program.outputs, records.transpose(1, 0, 2), strict=True))
-    return _gather(model, timeline, columns)
+    return _gather(model, timeline, replicates, columns)
 
 
 def _gather(
-    model: FlatModel, timeline: Timeline, columns: Mapping[tuple[Record, str], Floats]
+    model: FlatModel, timeline: Timeline, replicates: int, columns: Mapping[tuple[Record, str], Floats]
 ) -> Trajectories:
     at = timeline.output_stops
     states = {name: column[at] for (kind, name), column in columns.items() if kind == "state"}
@@ -108,4 +109,4 @@ def _gather(
             f"The balance makes '{model.balance.target}' negative at t = {timeline.times[at][negative][0]:g}."
         )
         warnings.warn(message, CamdlWarning, stacklevel=2)
-    return Trajectories(timeline.times[at], states, flows, streams)
+    return Trajectories(replicates, timeline.times[at], states, flows, streams)

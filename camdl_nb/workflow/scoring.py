@@ -1,12 +1,15 @@
 """Replicated filters on an executor."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
+from camdl_nb.inference.filtering import explain_impossible
 from camdl_nb.inference.pfilter import Combine, FilterRun, Score, combine, run_filter
 from camdl_nb.inference.problem import Problem
 from camdl_nb.inference.seeds import Label, stream_key
 from camdl_nb.support.checks import whole_number
+from camdl_nb.support.errors import CamdlError
 from camdl_nb.workflow.executors import Executor, Threads
 
 
@@ -49,3 +52,11 @@ def score_points(
         combine(point.problem, runs[index * replicates : (index + 1) * replicates], particles, how)
         for index, point in enumerate(points)
     ]
+
+
+def why_impossible(point: Point, score: Score, seed: int) -> CamdlError | None:
+    """The observation behind a score of -inf, found by running its first filter again."""
+    if score.loglik > -math.inf:
+        return None
+    replicate = int(score.logliks.argmin())
+    return explain_impossible(point.problem, point.params, score.particles, point.key(seed, replicate))

@@ -1,0 +1,121 @@
+"""A model, as a user holds it."""
+
+import os
+import warnings
+from collections.abc import Iterable
+from typing import Any, Self
+
+from camdl_nb.inference.problem import Problem
+from camdl_nb.inference.simulation import simulate
+from camdl_nb.language.flat import FlatModel
+from camdl_nb.language.load import load_model, parse_model
+from camdl_nb.notebook.score import Score
+from camdl_nb.notebook.simulation import Simulation
+from camdl_nb.support.cpus import thread_count
+from camdl_nb.support.errors import CamdlWarning
+from camdl_nb.workflow.data import load_data
+from camdl_nb.workflow.executors import open_executor
+from camdl_nb.workflow.params import settle_conditions
+from camdl_nb.workflow.scoring import Point, score_points, why_impossible
+
+
+class Model:
+    """A checked .camdl model. Make one with `Model.load`, `Model.parse` or a `%%camdl` cell.
+
+    >>> model = Model.parse("compartments { A, B } transitions { go : A --> B @ 0.1 'per_day * A }")
+    >>> model.compartments
+    ('A', 'B')
+    """
+
+    def __init__(self, flat: FlatModel) -> None:
+        self._flat = flat
+        for message in flat.warnings:
+            warnings.warn(message, CamdlWarning, stacklevel=3)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """The model in a file. Its tables and covariates are found beside it."""
+        return cls(load_model(path))
+
+    @classmethod
+    def parse(cls, text: str, *, name: str = "model") -> Self:
+        """The model in `text`. Its tables and covariates are found in the working directory."""
+        return cls(parse_model(text, name=name))
+
+    @property
+    def name(self) -> str:
+        return self._flat.name
+
+    @property
+    def text(self) -> str:
+        return self._flat.text
+
+    @property
+    def compartments(self) -> tuple[str, ...]:
+        return tuple(compartment.name for compartment in self._flat.compartments)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return tuple(self._flat.parameters)
+
+    @property
+    def streams(self) -> tuple[str, ...]:
+        return tuple(stream.name for stream in self._flat.streams)
+
+    def simulate(
+        self,
+        params: Any = None,
+        *,
+        dt: float | None = None,
+        replicates: int = 1,
+        seed: int = 1,
+        backend: str | None = None,
+        scenario: str | None = None,
+        enable: Iterable[str] = (),
+        disable: Iterable[str] = (),
+        threads: int | None = None,
+    ) -> Simulation:
+        """Simulate epidemics and their observations.
+
+        `params` is a mapping, a params file or a fit. `dt` and `backend` default to the fit's, and
+        otherwise to 1 and "chain_binomial". Replicate k depends only on the seed and k.
+        """
+        at = settle_conditions(
+            self._flat, params, backend=backend, dt=dt, scenario=scenario, enable=enable, disable=disable
+        )
+        simulated = simulate(
+            at.model, at.params, backend=at.backend, dt=at.dt,
+            replicates=replicates, seed=seed, threads=thread_count(threads),
+        )  # fmt: skip
+        return Simulation(at, seed, simulated)
+
+    def pfilter(
+        self,
+        data: Any,
+        params: Any = None,
+        *,
+        dt: float | None = None,
+        particles: int = 4000,
+        replicates: int = 8,
+        seed: int = 1,
+        backend: str | None = None,
+        scenario: str | None = None,
+        enable: Iterable[str] = (),
+        disable: Iterable[str] = (),
+        threads: int | None = None,
+        client: Any = None,
+    ) -> Score:
+        """Estimate the log-likelihood of `data` with replicates of the bootstrap particle filter.
+
+        `data` is a path, a Polars or pandas frame, or a mapping from stream to either. If no particle
+        can explain some observation, the log-likelihood is -inf and a warning says which.
+        """
+        at = settle_conditions(
+            self._flat, params, backend=backend, dt=dt, scenario=scenario, enable=enable, disable=disable
+        )
+        point = Point(Problem(at.model, load_data(at.model, data), at.backend, at.dt), at.params)
+        with open_executor(threads, client) as executor:
+            [score] = score_points(executor, [point], particles=particles, replicates=replicates, seed=seed)
+        if reason := why_impossible(point, score, seed):
+            warnings.warn(str(reason), CamdlWarning, stacklevel=2)
+        return Score(point, seed, score)
