@@ -7,14 +7,17 @@ from camdl_nb.support.errors import CamdlError, CamdlWarning
 from camdl_nb.support.version import __version__
 
 if TYPE_CHECKING:
-    pass
+    from camdl_nb.notebook.model import Model
 
 # Names load on first use, so that importing the package and `camdl --help` stay quick.
-_HOMES: dict[str, str] = {}
+_HOMES: dict[str, str] = {
+    "Model": "model",
+}
 
 __all__ = [
     "CamdlError",
     "CamdlWarning",
+    "Model",
     "__version__",
 ]
 

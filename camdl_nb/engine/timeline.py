@@ -42,7 +42,9 @@ class Timeline:
         self.model, self.dt = model, check_dt(dt)
         streams = [stream for stream in model.streams if stream.name in series]
         self._given = series
-        self.series = series = {stream.name: _rows_that_matter(stream, series[stream.name]) for stream in streams}
+        self.series = series = {
+            stream.name: _rows_that_matter(stream, series[stream.name]) for stream in streams
+        }
         self._row_steps = {stream.name: self._steps(series[stream.name], "observation") for stream in streams}
         self._openings = {stream.name: self._window_openings(stream) for stream in streams}
         output_steps = self._steps(Series(np.array(list(outputs), float), np.empty(0), model.name), "output")
@@ -97,7 +99,9 @@ class Timeline:
             if not counts_flows or not len(steps):
                 return steps[:0]
             listed = stream.schedule.between(self.model.start, series.times[-1]) if stream.schedule else []
-            return np.union1d(steps, self._steps(Series(np.array(listed), np.empty(0), self.model.name), "observation"))
+            return np.union1d(
+                steps, self._steps(Series(np.array(listed), np.empty(0), self.model.name), "observation")
+            )
         width = round(every / self.dt)
         if not width or abs(every / self.dt - width) > OFF_GRID:
             raise CamdlError(

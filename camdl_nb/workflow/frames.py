@@ -14,10 +14,17 @@ from camdl_nb.support.errors import CamdlError
 
 def _by_replicate(times: Floats, replicates: int, columns: Mapping[str, Floats]) -> pl.DataFrame:
     """[time, replicate] columns as rows, one replicate after another."""
-    index = {"replicate": np.repeat(np.arange(1, replicates + 1), len(times)), "time": np.tile(times, replicates)}
+    index = {
+        "replicate": np.repeat(np.arange(1, replicates + 1), len(times)),
+        "time": np.tile(times, replicates),
+    }
     for name in index.keys() & columns.keys():
-        raise CamdlError(f"The model's '{name}' clashes with the table's own column.", hint="Rename it in the model.")
-    return pl.DataFrame(index | {name: values.T.ravel() for name, values in columns.items()}, nan_to_null=True)
+        raise CamdlError(
+            f"The model's '{name}' clashes with the table's own column.", hint="Rename it in the model."
+        )
+    return pl.DataFrame(
+        index | {name: values.T.ravel() for name, values in columns.items()}, nan_to_null=True
+    )
 
 
 def trajectory_frame(simulated: Trajectories) -> pl.DataFrame:

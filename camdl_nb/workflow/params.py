@@ -66,12 +66,16 @@ def settle_conditions(
 ) -> Conditions:
     """Backend and dt are those asked for, else those of the fit behind `params`, else chain_binomial and 1."""
     given = read_params(params)
-    values = resolve_params(model, given.values, scenario=scenario, overrides=overrides or {}, source=given.source)
+    values = resolve_params(
+        model, given.values, scenario=scenario, overrides=overrides or {}, source=given.source
+    )
     backend = backend or given.backend or "chain_binomial"
     dt = check_dt(next((step for step in (dt, given.dt) if step is not None), 1.0))
     check_backend(model, backend)
     for name, fitted, used in ("backend", given.backend, backend), ("dt", given.dt, dt):
         if fitted not in (None, used):
-            message = f"These parameters were fitted with {name} = {fitted}, and {name} = {used} is another model."
+            message = (
+                f"These parameters were fitted with {name} = {fitted}, and {name} = {used} is another model."
+            )
             warnings.warn(message, CamdlWarning, stacklevel=3)
     return Conditions(under_scenario(model, scenario, enable, disable), values, backend, dt)
