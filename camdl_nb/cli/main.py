@@ -5,6 +5,7 @@ import warnings
 
 import typer
 
+from camdl_nb.cli.check import check
 from camdl_nb.support.errors import CamdlError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -13,6 +14,9 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 @app.callback()
 def camdl() -> None:
     """Fit stochastic epidemic models to data."""
+
+
+app.command()(check)
 
 
 def main() -> None:

@@ -14,6 +14,7 @@ from camdl_nb.language.lowering import Lowering
 from camdl_nb.language.model_files import ModelFiles
 from camdl_nb.language.options import Options, choice, elements, word
 from camdl_nb.language.scope import flat_name
+from camdl_nb.language.shapes import NUDGE
 from camdl_nb.language.syntax import Mistake, Node
 
 _METHODS = {"linear": "linear", "constant": "constant", "spline": "spline", "cubic_spline": "spline"}
@@ -30,8 +31,7 @@ class Interpolant:
     def __call__(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
         times = np.clip(times, self.times[0], self.times[-1])
         if self.method == "constant":
-            # A step's time carries rounding, which must not leave it just short of its knot.
-            return self.values[np.searchsorted(self.times, times + 1e-9, side="right") - 1]
+            return self.values[np.searchsorted(self.times, times + NUDGE, side="right") - 1]
         if self.method == "spline" and len(self.times) > 2:
             from scipy.interpolate import CubicSpline  # slow to import, and seldom needed
 

@@ -21,7 +21,7 @@ _FILE_KEYS = ("data", "time_col", "value_col", "key_col", "method")
 
 
 def declare_forcings(program: Program, lowering: Lowering, files: ModelFiles) -> dict[str, Curve]:
-    curves = {}
+    curves: dict[str, Curve] = {}
     for decl in program.forcings:
         kind = choice(decl.kind, _KINDS, "a kind of forcing")
         if decl.unit is None:

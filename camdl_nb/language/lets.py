@@ -4,11 +4,12 @@ from functools import partial
 
 from camdl_nb.language.expr import Expr
 from camdl_nb.language.lookup_tables import written_table
-from camdl_nb.language.lowering import Lowering, is_literal
+from camdl_nb.language.lowering import Lowering
 from camdl_nb.language.options import word
 from camdl_nb.language.scope import Levels, Symbol, bindings_of, env_at
 from camdl_nb.language.syntax import LetDecl, Mistake, Node, Program
 from camdl_nb.language.units import KINDS, kind_of
+from camdl_nb.language.vocabulary import is_literal
 
 
 def is_typed_constant(decl: LetDecl) -> bool:

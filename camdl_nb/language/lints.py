@@ -51,7 +51,7 @@ def _try_unused(lowering: Lowering) -> None:
     """Expand one stratum of whatever was never expanded, so that a slip in it is still reported."""
     scope = lowering.scope
     for symbol in scope.symbols:
-        if symbol.sort in ("let", "table", "forcing") and not symbol.was_used:
+        if symbol.sort in ("let", "table", "forcing") and symbol not in lowering.used:
             first = tuple(next(iter(scope.dimensions[dimension]), "") for dimension in symbol.dims)
             try:
                 lowering.cell(symbol, first)

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from camdl_nb.language import limits
+from camdl_nb.language.algebra import Unbuildable
 from camdl_nb.language.compartments import declare_compartments, expand_balance, expand_compartments
 from camdl_nb.language.dimensions import declare_dimensions
 from camdl_nb.language.flat import FlatModel
@@ -13,7 +14,7 @@ from camdl_nb.language.forcing import declare_forcings
 from camdl_nb.language.lets import declare_lets
 from camdl_nb.language.lints import lint
 from camdl_nb.language.lookup_tables import declare_tables
-from camdl_nb.language.lowering import Lowering, read_date
+from camdl_nb.language.lowering import Lowering
 from camdl_nb.language.measure_check import check_measures
 from camdl_nb.language.model_files import ModelFiles
 from camdl_nb.language.parameters import declare_parameters, expand_parameters
@@ -26,6 +27,7 @@ from camdl_nb.language.streams import expand_streams
 from camdl_nb.language.syntax import Mistake, Program, Source
 from camdl_nb.language.transitions import expand_transitions
 from camdl_nb.language.units import DAYS_IN
+from camdl_nb.language.vocabulary import read_date
 from camdl_nb.support.errors import CamdlError, Place
 from camdl_nb.support.files import decode_source, read_source
 
@@ -54,11 +56,16 @@ def parse_model(
     if len(text) > limits.MODEL_BYTES:
         cause = f"The model has {len(text):,} characters, and the limit is {limits.MODEL_BYTES:,}."
         raise CamdlError(cause, Place(name), "Move large tables into files, and read( ) them.")
+    if text.lstrip().startswith("{"):
+        cause = "This looks like JSON, such as camdl's compiled form, and not like a model."
+        raise CamdlError(cause, Place(name), "Give the .camdl file that it was compiled from.")
     source = Source(decode_source(text.encode(errors="replace"), name), name, first_line)
     try:
         return _compile(parse(source.text), source, ModelFiles(Path(folder or ""), files))
     except Mistake as mistake:
         raise CamdlError(mistake.cause, source.place(mistake.node), mistake.hint) from None
+    except Unbuildable as fault:
+        raise CamdlError(fault.args[0], Place(name), fault.args[1]) from None
     except RecursionError:
         raise CamdlError("The model is nested too deeply.", Place(name), "Write it more simply.") from None
 
@@ -69,7 +76,7 @@ def _compile(program: Program, source: Source, files: ModelFiles) -> FlatModel:
             "The model has no compartments.", Place(source.name), "Add compartments { S, I, R }."
         )
     scope, origin = Scope(source), program.value("origin")
-    lowering = Lowering(scope, _time_unit(program), origin and read_date(origin))
+    lowering = Lowering(scope, _time_unit(program), read_date(origin) if origin else None)
 
     declare_dimensions(program, scope, files)
     declare_compartments(program, lowering)

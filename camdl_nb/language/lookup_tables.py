@@ -11,8 +11,8 @@ from camdl_nb.language.lowering import Lowering
 from camdl_nb.language.model_files import ModelFiles
 from camdl_nb.language.options import Options
 from camdl_nb.language.scope import KeyIndex, Levels, Scope, Symbol
-from camdl_nb.language.sparsity import is_zero
 from camdl_nb.language.syntax import Mistake, Node, Program, TableDecl
+from camdl_nb.language.vocabulary import is_zero
 from camdl_nb.support.errors import CamdlError
 
 if TYPE_CHECKING:
@@ -91,10 +91,14 @@ def _read_tables(
         hint = "Add the row, or give a value for missing rows: read(..., default = 0)."
         raise Mistake(decl.body, f"{table.name} has no row for {', '.join(absent)}.", hint)
     scale = units.convert(1.0, unit, lowering.time_unit)
+    fill = None
+    if default:
+        lowering.constant(default)  # refuses anything but a constant
+        fill = lowering.in_unit(default, {}, unit).value
     is_count = "count" in (unit, decl.kind and decl.kind.text)
     for name, column in zip(decl.names, value_columns, strict=True):
         cells = dict(zip(keys, (table.numbers(column, counts=is_count) * scale).tolist(), strict=True))
-        yield _numeric_table(name, dims, cells, default and lowering.constant(default) * scale, lowering)
+        yield _numeric_table(name, dims, cells, fill, lowering)
 
 
 def _numeric_table(
@@ -147,6 +151,6 @@ def _keys(table: Table, columns: Sequence[int], dims: Sequence[str], scope: Scop
     rows: dict[Levels, int] = {}
     for row, levels in enumerate(row_levels(table, columns, dims, scope)):
         if (earlier := rows.setdefault(levels, row)) != row:
-            cause = f"This row repeats line {table.lines[earlier]}: both are for {', '.join(levels) or 'one value'}."
+            cause = f"This row is for the same stratum as line {table.lines[earlier]}: {', '.join(levels)}."
             raise CamdlError(cause, table.place(row), "Keep one row for each stratum.")
     return list(rows)

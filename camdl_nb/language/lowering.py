@@ -1,55 +1,36 @@
 """Written expressions to flat ones: names resolved, sums written out, units converted."""
 
 import datetime
-import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from functools import reduce
-from typing import cast
 
 from camdl_nb.language import limits, units
 from camdl_nb.language.algebra import Algebra, Unbuildable
-from camdl_nb.language.expr import DT, TIME, UNARY, Expr
+from camdl_nb.language.expr import DT, TIME, Expr
 from camdl_nb.language.loops import Loops
-from camdl_nb.language.options import Options, choice, word
 from camdl_nb.language.scope import Env, Levels, Pattern, Scope, Symbol, flat_name
+from camdl_nb.language.sharing import Sharing
 from camdl_nb.language.show import COMPARISONS, show
 from camdl_nb.language.syntax import Mistake, Node
+from camdl_nb.language.vocabulary import (
+    ARITY,
+    CONSTANTS,
+    MISPLACED,
+    compares_levels,
+    read_date,
+    read_unchecked,
+)
 from camdl_nb.support.errors import did_you_mean
-
-ARITY = {**{op: 1 for op in UNARY if op != "neg"}, "mod": 2, "min": 2, "max": 2}
-CONSTANTS = {"pi": math.pi, "e": math.e, "null": 0.0}
-_MISPLACED = {
-    "overdispersed": "It wraps the whole rate of a transition: @ overdispersed(rate, variance).",
-    "deterministic": "It wraps the whole rate of a transition: @ deterministic(rate).",
-    "incidence": "It belongs in an observation: projected = incidence(infection).",
-    "prevalence": "It belongs in an observation: projected = prevalence(I).",
-    "projected": "It belongs in the likelihood of an observation.",
-}
-
-Meaning = Callable[[Node, Env], Expr]
 
 
 class Lowering:
     def __init__(self, scope: Scope, time_unit: str, origin: datetime.date | None) -> None:
         self.scope, self.time_unit, self.origin = scope, time_unit, origin
-        self.algebra, self.loops = Algebra(), Loops(scope)
+        self.algebra, self.loops, self.sharing = Algebra(), Loops(scope), Sharing()
         self._depth = 0
-        self._shared: dict[object, Expr] = {}
-        self._under_way: set[object] = set()
+        self._under_way: set[tuple[Symbol, Levels]] = set()
         self._mentions: dict[Node, frozenset[str]] = {}
-        # Words with a meaning for the time being, such as `projected`, and what was built from them.
-        self._local_words: dict[str, Meaning] = {}
-        self._local: dict[object, Expr] = {}
-        self._local_uses = 0
-
-    @contextmanager
-    def defining(self, words: dict[str, Meaning]) -> Iterator[None]:
-        self._local_words, self._local = words, {}
-        try:
-            yield
-        finally:
-            self._local_words, self._local = {}, {}
+        self.used: set[Symbol] = set()
 
     def lower(self, node: Node, env: Env) -> Expr:
         self._depth += 1
@@ -97,39 +78,24 @@ class Lowering:
 
     def cell(self, symbol: Symbol, pattern: Pattern) -> Expr:
         """One stratum of a symbol, or the total of several."""
-        if (found := symbol.expanded.get(pattern)) is not None:
-            return found
-        if (key := (symbol, pattern)) in self._under_way:
-            raise Mistake(
-                symbol.node.head, f"'{symbol.name}' is defined in terms of itself.", "Break the circle."
-            )
-        self._under_way.add(key)
-        symbol.was_used = True
-        try:
-            value, is_local = self._once(key, self._expand, symbol, pattern)
-        finally:
-            self._under_way.discard(key)
-        if not is_local:
-            symbol.expanded[pattern] = value
-        return value
+        build = self._total if None in pattern else self._stratum
+        return self.sharing.once((symbol, pattern), build, symbol, pattern)
 
-    def _expand(self, symbol: Symbol, pattern: Pattern) -> Expr:
-        if None not in pattern:
-            return symbol.expand(cast(Levels, pattern))
+    def _total(self, symbol: Symbol, pattern: Pattern) -> Expr:
         strata = self.scope.strata(symbol.dims, symbol.node, pattern)
         self.loops.spend(len(strata), symbol.node)
         return self.algebra.total([symbol.expand(levels) for levels in strata])
 
-    def _once(self, key: object, build: Callable[..., Expr], *args: object) -> tuple[Expr, bool]:
-        """Build something, and say whether it rests on a local word and so cannot be kept for good."""
-        uses = self._local_uses
-        if key in self._local:
-            self._local_uses += 1
-            return self._local[key], True
-        value = build(*args)
-        if self._local_uses != uses:
-            self._local[key] = value
-        return value, self._local_uses != uses
+    def _stratum(self, symbol: Symbol, levels: Levels) -> Expr:
+        if (symbol, levels) in self._under_way:
+            cause = f"'{symbol.name}' is defined in terms of itself."
+            raise Mistake(symbol.node.head, cause, "Break the circle.")
+        self._under_way.add((symbol, levels))
+        self.used.add(symbol)
+        try:
+            return symbol.expand(levels)
+        finally:
+            self._under_way.remove((symbol, levels))
 
     def _number(self, node: Node, env: Env) -> Expr:
         return self.algebra.number(float(node.text.replace("_", "")))
@@ -142,19 +108,15 @@ class Lowering:
 
     def _name(self, node: Node, env: Env) -> Expr:
         if node.text not in env:
-            if node.text in self._local_words:
-                return self._local_word(node, env)
+            if meant := self.sharing.word(node, env):
+                return meant
             if node.text in ("t", "dt"):
                 return TIME if node.text == "t" else DT
             if node.text in CONSTANTS:
                 return self.algebra.number(CONSTANTS[node.text])
             if node.text == "projected" and not self.scope.lookup(node, env):
-                raise Mistake(node, "'projected' cannot be used here.", _MISPLACED["projected"])
+                raise Mistake(node, "'projected' cannot be used here.", MISPLACED["projected"])
         return self.cell(*self.scope.find(node, env))
-
-    def _local_word(self, node: Node, env: Env) -> Expr:
-        self._local_uses += 1
-        return self._local_words[node.text](node, env)
 
     def _index(self, node: Node, env: Env) -> Expr:
         symbol, _ = self.scope.find(node, env)
@@ -228,18 +190,18 @@ class Lowering:
             return self.algebra.apply(name, *[self.lower(arg, env) for arg in node.args])
         if name in _FUNCTIONS:
             return _FUNCTIONS[name](self, node, env)
-        if name in self._local_words:
-            return self._local_word(node, env)
+        if meant := self.sharing.word(node, env):
+            return meant
         if found := self.scope.lookup(node, {}):
             if [(arg.kind, arg.text) for arg in node.args] not in ([], [("name", "t")]):
                 raise Mistake(node, "A forcing is read at the current time only.", f"Write {name}(t).")
             return self.cell(*found)
-        if name in _MISPLACED:
-            raise Mistake(node.head, f"'{name}' cannot be used here.", _MISPLACED[name])
+        if name in MISPLACED:
+            raise Mistake(node.head, f"'{name}' cannot be used here.", MISPLACED[name])
         forcings = [symbol for symbol in self.scope.symbols if symbol.sort == "forcing"]
         if any(symbol.name == name for symbol in forcings):
             raise Mistake(node, f"'{name}' needs an index.", f"Write {name}[level], without (t).")
-        known = [*(symbol.name for symbol in forcings), *ARITY, *_FUNCTIONS, *_MISPLACED]
+        known = [*(symbol.name for symbol in forcings), *ARITY, *_FUNCTIONS, *MISPLACED]
         raise Mistake(node.head, f"Undeclared function '{name}'.", did_you_mean(name, known))
 
     def _sum(self, node: Node, env: Env) -> Expr:
@@ -250,12 +212,7 @@ class Lowering:
             self._mentions[node] = frozenset(part.text for part in node.walk()) - own
         # Strata that the sum does not mention share one copy of it.
         env = {name: bound for name, bound in env.items() if name in self._mentions[node]}
-        if (key := (node, *env.values())) in self._shared:
-            return self._shared[key]
-        value, is_local = self._once(key, self._write_out, node, env)
-        if not is_local:
-            self._shared[key] = value
-        return value
+        return self.sharing.once((node, *env.values()), self._write_out, node, env)
 
     def _write_out(self, node: Node, env: Env) -> Expr:
         *bindings, body = node.args
@@ -286,36 +243,3 @@ _RULES: dict[str, Callable[[Lowering, Node, Env], Expr]] = {
     **dict.fromkeys(("any", "all"), Lowering._logic),
 }
 _FUNCTIONS = {"sum": Lowering._sum, "date": Lowering._date, "unchecked_dim": Lowering._unchecked}
-
-
-def compares_levels(node: Node, env: Env) -> bool:
-    """Whether a comparison is about strata, as in p != q or a == child."""
-    words = all(side.kind in ("name", "string") for side in node.args)
-    return words and node.text in ("==", "!=") and any(side.text in env for side in node.args)
-
-
-def is_literal(node: Node) -> bool:
-    """Whether an expression is made of numbers alone."""
-    return all(
-        part.kind not in ("name", "index", "string", "list") and (part.kind != "call" or part.text in ARITY)
-        for part in node.walk()
-    )
-
-
-def read_date(node: Node) -> datetime.date:
-    hint = 'Write date("2020-03-31"): year, month, day.'
-    if not node.calls("date") or [arg.kind for arg in node.args] != ["string"]:
-        raise Mistake(node, "A date is needed here.", hint)
-    try:
-        return datetime.datetime.strptime(node.args[0].text, "%Y-%m-%d").date()
-    except ValueError:
-        raise Mistake(node.args[0], f"'{node.args[0].text}' is not a date.", hint) from None
-
-
-def read_unchecked(node: Node) -> tuple[Node, units.Measure]:
-    """The inside of unchecked_dim( ), and the dimension that it asserts."""
-    options = Options(node, "unchecked_dim", ("dim", "reason"), positional=1)
-    word(options["reason"])
-    return options.positional[0], units.NAMED_MEASURES[
-        choice(options["dim"], units.NAMED_MEASURES, "a dimension")
-    ]

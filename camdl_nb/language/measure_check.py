@@ -5,12 +5,19 @@ from contextlib import suppress
 from fractions import Fraction
 
 from camdl_nb.language import units
-from camdl_nb.language.lowering import ARITY, CONSTANTS, Lowering, compares_levels, is_literal, read_unchecked
+from camdl_nb.language.lowering import Lowering
 from camdl_nb.language.measures import Equations, Form
 from camdl_nb.language.scope import Bound, Env, Symbol, loops_in
-from camdl_nb.language.sparsity import is_zero
 from camdl_nb.language.syntax import Mistake, Node, Program
 from camdl_nb.language.transitions import branch_rates, read_draw
+from camdl_nb.language.vocabulary import (
+    ARITY,
+    CONSTANTS,
+    compares_levels,
+    is_literal,
+    is_zero,
+    read_unchecked,
+)
 
 NUMBER, POPULATION, DURATION, RATE, FLOW = map(
     Form.of, (units.NUMBER, units.POPULATION, units.DURATION, units.RATE, units.FLOW)

@@ -61,8 +61,8 @@ def _copies(decl: ParameterDecl, lowering: Lowering) -> Iterator[Parameter]:
             bare,
             name=flat_name(bare.base, levels_of(loops, env)),
             strata=strata_of(loops, env),
-            bounds=decl.bounds and _bounds(decl.bounds, bare, env, lowering),
-            prior=decl.prior and _prior(decl.prior, env, lowering),
+            bounds=_bounds(decl.bounds, bare, env, lowering) if decl.bounds else None,
+            prior=_prior(decl.prior, env, lowering) if decl.prior else None,
         )
 
 

@@ -86,8 +86,8 @@ class ScenarioReader:
             name = flat_name(target.text, (item.text for item in target.args))
             if name not in self._members:
                 raise Mistake(target, f"Undeclared parameter '{name}'.", did_you_mean(name, self._members))
-            mentioned = [part.text for part in value.walk() if part.kind == "name" and part.text in values]
-            with self._lowering.defining(dict.fromkeys(mentioned, earlier)):
+            mentioned = [("name", part.text) for part in value.walk() if part.text in values]
+            with self._lowering.sharing.defining(dict.fromkeys(mentioned, earlier)):
                 values |= dict.fromkeys(self._members[name], self._lowering.constant(value))
         return values
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
 
@@ -68,8 +68,6 @@ class Symbol:
     cells: Sequence[Node] = ()  # of a table that is written out
     nonzero: KeyIndex | None = None  # of a table whose other cells are zero
     sparse: bool = False  # read with default = 0
-    expanded: dict[Pattern, Expr] = field(default_factory=dict)
-    was_used: bool = False
 
     @property
     def name(self) -> str:
@@ -238,7 +236,7 @@ class Scope:
 
     def pattern(self, node: Node, dims: Sequence[str], env: Env) -> Pattern:
         items = zip(self.arrange(node, dims), dims, strict=True)
-        return tuple([item and self.level(item, dimension, env) for item, dimension in items])
+        return tuple([self.level(item, dimension, env) if item else None for item, dimension in items])
 
     def compartments(self, node: Node, env: Env) -> tuple[Symbol, list[Levels]]:
         """The strata that a reference to a compartment covers."""

@@ -5,12 +5,9 @@ from dataclasses import dataclass, replace
 
 from camdl_nb.language.scope import Env, Scope, Symbol
 from camdl_nb.language.syntax import Node
+from camdl_nb.language.vocabulary import is_zero
 
 _Found = set[str] | None  # None: any level may matter
-
-
-def is_zero(node: Node) -> bool:
-    return node.kind == "number" and not node.text.strip("0.")
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,7 @@ def _likelihood(call: Node, projected: Expr, env: Env, lowering: Lowering) -> tu
         )
     family = choice(call.head, (*FAMILIES, "diagnostic_test"), "a family of likelihoods")
     options = Options(call, family, FAMILIES.get(family, ("base", "sens", "spec")))
-    with lowering.defining({"projected": lambda node, env: projected}):
+    with lowering.sharing.defining({("name", "projected"): lambda node, env: projected}):
         args = {key: lowering.lower(options[key], env) for key in FAMILIES.get(family, ("sens", "spec"))}
     if family in FAMILIES:
         return family, args
@@ -83,7 +83,8 @@ class _Flows:
         is_flow = node.text in self._dims or node.text in self._by_prefix
         if node.kind in ("name", "index") and is_flow and not self._lowering.scope.lookup(node, env):
             return self._count(node, env)
-        with self._lowering.defining({"incidence": self._incidence, "prevalence": self._prevalence}):
+        words = {("call", "incidence"): self._incidence, ("call", "prevalence"): self._prevalence}
+        with self._lowering.sharing.defining(words):
             return self._lowering.lower(node, env)
 
     def _incidence(self, call: Node, env: Env) -> Expr:

@@ -79,7 +79,7 @@ def _hint(token: Token, expected: set[str], parser: Lark) -> str:
 
 
 def _tokens(parser: Lark, text: str) -> list[Token]:
-    tokens = []
+    tokens: list[Token] = []
     with suppress(UnexpectedInput):
         tokens.extend(parser.lex(text))
     return tokens

@@ -63,7 +63,7 @@ def _copies(decl: TransitionDecl, lowering: Lowering) -> Iterator[Transition]:
         if not lowering.admits(decl.guard, env):
             continue
         name, strata = flat_name(base, levels_of(bindings, env)), strata_of(bindings, env)
-        noise = draw.noise and lowering.lower(draw.noise, env)
+        noise = lowering.lower(draw.noise, env) if draw.noise else None
         for (suffix, targets), rate, text in zip(_branches(decl, env, scope), rates, texts, strict=True):
             if (value := lowering.lower(rate, env)).value < 0:
                 raise Mistake(rate, f"The rate of '{name}' is {value.value:g}.", "A rate cannot be negative.")
