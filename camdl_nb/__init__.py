@@ -7,18 +7,28 @@ from camdl_nb.support.errors import CamdlError, CamdlWarning
 from camdl_nb.support.version import __version__
 
 if TYPE_CHECKING:
+    from camdl_nb.notebook.fit import Fit, FitGrid
+    from camdl_nb.notebook.fitting import fit, load
     from camdl_nb.notebook.model import Model
 
 # Names load on first use, so that importing the package and `camdl --help` stay quick.
 _HOMES: dict[str, str] = {
+    "Fit": "fit",
+    "FitGrid": "fit",
     "Model": "model",
+    "fit": "fitting",
+    "load": "fitting",
 }
 
 __all__ = [
     "CamdlError",
     "CamdlWarning",
+    "Fit",
+    "FitGrid",
     "Model",
     "__version__",
+    "fit",
+    "load",
 ]
 
 

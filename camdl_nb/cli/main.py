@@ -5,7 +5,9 @@ import warnings
 
 import typer
 
+from camdl_nb.cli import fit
 from camdl_nb.cli.check import check
+from camdl_nb.cli.demo import demo
 from camdl_nb.support.errors import CamdlError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -16,7 +18,9 @@ def camdl() -> None:
     """Fit stochastic epidemic models to data."""
 
 
+app.command()(demo)
 app.command()(check)
+app.add_typer(fit.app, name="fit")
 
 
 def main() -> None:

@@ -15,7 +15,10 @@ Record = TypeVar("Record")
 def plain(value: Any) -> Any:
     """Dictionaries, lists and scalars in place of records, tuples and arrays."""
     if dataclasses.is_dataclass(value):
-        return {field.name: plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
+        # Properties come too, so that a program reading a gate finds `passed` without working it out.
+        derived = [name for name, member in vars(type(value)).items() if isinstance(member, property)]
+        names = [*(field.name for field in dataclasses.fields(value)), *derived]
+        return {name: plain(getattr(value, name)) for name in names}
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

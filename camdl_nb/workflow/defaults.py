@@ -6,20 +6,20 @@ from typing import Any
 QUICK_STAGES: dict[str, dict[str, Any]] = {
     "scout": {
         "algorithm": "if2",
-        "chains": 8,
+        "chains": 16,
         "particles": 1000,
-        "iterations": 60,
-        "cooling": 0.5,
-        "gate": {"a_thresh": 1.1},
+        "iterations": 100,
+        "cooling": 0.8,
+        "gate": {"a_thresh": 1.05},
     },
     "refine": {
         "algorithm": "if2",
         "starts_from": "scout",
-        "chains": 4,
-        "particles": 4000,
-        "iterations": 200,
-        "cooling": 0.95,
-        "gate": {"a_thresh": 1.1},
+        "chains": 8,
+        "particles": 2000,
+        "iterations": 240,
+        "cooling": 0.9,
+        "gate": {"a_thresh": 1.05},
     },
 }
 

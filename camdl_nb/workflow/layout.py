@@ -68,9 +68,16 @@ def read_run(folder: Path) -> dict[str, Any] | None:
 
 
 def kind_of(folder: Path) -> str | None:
-    """ "fit" for the top of a fit's directory, "fit-stage" for a stage, and otherwise None."""
+    """Either "fit", for the top of a fit's directory, or "fit-stage", or None."""
     run = read_run(folder)
-    return run and run["kind"].get("kind")  # type: ignore[return-value]
+    return run["kind"].get("kind") if run else None
+
+
+def root_above(path: Path) -> Path | None:
+    """The top of the fit's directory that holds `path`, if it is in one."""
+    return next(
+        (folder for folder in (*path.parents, *path.resolve().parents) if kind_of(folder) == "fit"), None
+    )
 
 
 def stage_folders(folder: Path) -> list[Path]:

@@ -119,7 +119,7 @@ def _fixed_value(
     place = plan.place("fixed", name if name in plan.fixed else parameter.base)
     if value is None and name not in defaults:
         raise CamdlError(
-            f"'{name}' is fixed at the model's value, but neither the model nor the fit's scenario gives it one.",
+            f"'{name}' is fixed at the model's value, but neither the model nor the scenario has one.",
             place,
             f"Write {name} = VALUE, or choose a scenario that sets it.",
         )

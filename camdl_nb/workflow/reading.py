@@ -97,6 +97,7 @@ class FitRecord:
 
     path: Path
     stages: tuple[StageRecord, ...]
+    is_one_stage: bool = False  # `path` is then that stage's own folder
 
     def __getitem__(self, name: str) -> StageRecord:
         by_name = {stage.name: stage for stage in self.stages}
@@ -108,6 +109,15 @@ class FitRecord:
             )
         return by_name[name]
 
+    def only(self, name: str) -> "FitRecord":
+        return FitRecord(layout.stage_folder(self[name].path), (self[name],), is_one_stage=True)
+
+    @property
+    def state(self) -> str:
+        """That of the first stage that is not complete. With stages still to begin, it is stopped."""
+        unfinished = [stage.state for stage in self.stages if not stage.result]
+        return unfinished[0] if unfinished else "stopped" if self.pending else "complete"
+
     @property
     def label(self) -> str | None:
         return next((stage.label for stage in reversed(self.stages) if stage.label), None)
@@ -116,7 +126,9 @@ class FitRecord:
     def pending(self) -> tuple[str, ...]:
         """The plan's stages that have not begun."""
         begun = {stage.name for stage in self.stages}
-        return tuple(name for name in self.stages[-1].declared if name not in begun)
+        last = self.stages[-1]
+        later = last.declared[last.declared.index(last.name) :]
+        return () if self.is_one_stage else tuple(name for name in later if name not in begun)
 
     @property
     def final(self) -> StageRecord:
@@ -171,7 +183,7 @@ def read_fits(path: str | os.PathLike[str]) -> list[FitRecord]:
     folder = layout.unpacked(given)
     stage = read_stage(layout.stage_folder(folder)) if folder.name else read_folder(folder)
     if stage:
-        return [FitRecord(folder, (stage,))]
+        return [FitRecord(layout.stage_folder(folder), (stage,), is_one_stage=True)]
     fits = []
     for seed_folder in layout.seed_folders(folder):
         if stages := [stage for each in layout.stage_folders(seed_folder) if (stage := read_stage(each))]:
@@ -183,6 +195,16 @@ def read_fits(path: str | os.PathLike[str]) -> list[FitRecord]:
             "Give a directory that `camdl fit run` or cn.fit wrote. `camdl fit where FIT.toml` names it.",
         )
     return fits
+
+
+def refreshed(fit: FitRecord) -> FitRecord:
+    """The fit as it is now. A complete one is not read again, and one that has gone stays as it was."""
+    if fit.state == "complete":
+        return fit
+    try:
+        return read_fit(fit.path)
+    except CamdlError:
+        return fit
 
 
 def _position(stage: StageRecord) -> tuple[int, str]:

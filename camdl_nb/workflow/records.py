@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from camdl_nb.inference.convergence import DtCheck, Gate
+
 
 @dataclass(frozen=True)
 class Searched:
@@ -17,6 +19,7 @@ class Searched:
     rw_sd: float | None = None  # on the natural scale; None where the algorithm has no random walk
     step: float | None = None  # the same on the transformed scale
     automatic: bool = True  # whether we chose rw_sd
+    rw_sd_in_fit_file: float | None = None
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,7 @@ class Sources:
     tables: Mapping[str, InputFile]  # that the model reads
     data: Mapping[str, InputFile]  # by stream
     holdout: Mapping[str, InputFile]
+    params: Mapping[str, InputFile]  # the files of fixed and of true values
 
 
 @dataclass(frozen=True)
@@ -60,6 +64,8 @@ class Setup:
     dt: float
     seed: int
     ic_free: bool
+    scenario: str | None
+    likelihood_hash: str  # scores can be compared between stages that share it
     keys: Mapping[str, Any]  # the stage's table with its defaults: chains, particles, iterations, ...
     estimated: Mapping[str, Searched]
     fixed: Mapping[str, float]
@@ -100,42 +106,6 @@ class Ess:
 
 
 @dataclass(frozen=True)
-class Gate:
-    """Did the chains climb to the same place (Â), and is each chain's place as good (decibans)?"""
-
-    passed: bool
-    agreement_passed: bool
-    worst_agreement: float  # the largest Â; NaN if one is undefined
-    worst_parameter: str | None
-    a_thresh: float
-    decibans_passed: bool
-    decibans: float  # from the worst chain's score to the best's
-    decibans_limit: float  # the threshold, raised if the scores are noisy
-    largest_se: float
-
-
-@dataclass(frozen=True)
-class Rung:
-    dt: float
-    loglik: float
-    se: float
-
-
-@dataclass(frozen=True)
-class DtCheck:
-    """The Richardson ladder: the estimate scored again at dt, dt/2, dt/4, ..."""
-
-    verdict: Literal["pass", "marginal", "fail", "skipped"]
-    ladder: tuple[Rung, ...] = ()
-    leg1: float = math.nan  # loglik(dt) − loglik(dt/2)
-    leg2: float = math.nan  # loglik(dt) − loglik(finest)
-    threshold: float = math.nan
-    tolerance: float = math.nan  # τ: the threshold, raised if the scores are noisy
-    se_inflated: bool = False
-    suggested_dt: float | None = None
-
-
-@dataclass(frozen=True)
 class Regression:
     """A stage's best score against that of the stage it started from."""
 
@@ -169,10 +139,14 @@ class Interval:
 class Notice:
     """Something that the user should know about a result, and what to do about it."""
 
-    kind: str  # such as "bound", "ess", "gate", "dt", "chain" or "unsettled"
+    kind: str  # such as "lower_bound", "ess", "gate", "dt", "chain" or "unsettled"
     message: str
     advice: str = ""
     parameter: str | None = None
+
+    @property
+    def text(self) -> str:
+        return " ".join(f"{self.message} {self.advice}".split())
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """Building a stage beside its final place, under a lock, and moving it there once it is whole."""
 
-import hashlib
 import os
 import shutil
 from collections.abc import Callable, Iterator
@@ -82,16 +81,16 @@ def _is_ours(stage: Path) -> bool:
     )
 
 
-def seal(partial: Path) -> dict[str, str]:
-    """Flush the results to disk, and give each one's SHA-256 by its path within the stage."""
-    hashes = {}
+def flush(partial: Path) -> list[str]:
+    """Make sure that the results have reached the disk, and give their paths within the stage."""
+    names = []
     for path in sorted(partial.rglob("*")):
         relative = path.relative_to(partial)
         if path.is_file() and relative.parts[0] not in (CHECKPOINTS, PROGRESS, RUN):
             with writing(path), path.open("r+b") as file:
-                hashes[relative.as_posix()] = hashlib.file_digest(file, "sha256").hexdigest()
                 os.fsync(file.fileno())
-    return hashes
+            names.append(relative.as_posix())
+    return names
 
 
 def commit(stage: Path) -> None:

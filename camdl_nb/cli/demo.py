@@ -1,0 +1,34 @@
+"""`camdl demo`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from camdl_nb.cli.fit import show
+from camdl_nb.cli.fit_run import argv, interruptible
+from camdl_nb.cli.options import ProgressStyle, Seed, Threads
+
+
+def demo(
+    folder: Annotated[Path, typer.Argument(help="Where to put the files.")] = Path("camdl-demo"),
+    seed: Seed = 1,
+    progress: ProgressStyle = "auto",
+    threads: Threads = None,
+) -> None:
+    """Write the model and data of a school's flu outbreak into a folder, fit them, and show the summary."""
+    from camdl_nb.display.summary_text import summary_text
+    from camdl_nb.display.terminal import terminal_observer
+    from camdl_nb.workflow.demo import write_demo
+    from camdl_nb.workflow.reading import read_fit
+    from camdl_nb.workflow.run import Options, request_at, run_fit
+    from camdl_nb.workflow.status import status_of
+
+    observer, fit_file = terminal_observer(progress), write_demo(folder)
+    request = request_at(fit_file, Options(seed, threads=threads, argv=argv()))
+    with interruptible():
+        run_fit(request, observer)
+    show(f"\n{summary_text(status_of(read_fit(request.folders[0])))}")
+    print(
+        f"\nThe model, the data and fit.toml are in {folder}. Edit them, then run: camdl fit run {fit_file}"
+    )

@@ -1,0 +1,76 @@
+"""Numbers, verdicts and users' text as short plain strings, the same in every text output of a fit."""
+
+import math
+import os
+import re
+from typing import Any, TextIO
+
+from camdl_nb.inference.convergence import DtCheck
+from camdl_nb.workflow.records import Interval
+
+_COLOURS = {"✓": 32, "PASS": 32, "✗": 31, "FAIL": 31, "⚠": 33, "MARGINAL": 33}
+
+
+def tick(passed: bool) -> str:
+    return "✓" if passed else "✗"
+
+
+def agreement_mark(agreement: float) -> str:
+    """✓ below 1.05, ~ below 1.10, and ✗ above that or where Â is undefined."""
+    return "✓" if agreement < 1.05 else "~" if agreement < 1.10 else "✗"
+
+
+def fixed(value: float, decimals: int) -> str:
+    return "undefined" if math.isnan(value) else f"{value:.{decimals}f}"
+
+
+def short(value: float) -> str:
+    """Four significant digits, or all of a large number's whole digits."""
+    return f"{value:.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
+
+
+def precise(value: float) -> str:
+    return f"{value:.6f}" if 0.01 <= abs(value) < 1e9 else f"{value:.6g}"
+
+
+def span(ends: tuple[float, float]) -> str:
+    return f"[{ends[0]:g}, {ends[1]:g}]"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 60:
+        return f"{seconds:.1f}s"
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes}m {rest:02}s" if minutes < 60 else f"{minutes // 60}h {minutes % 60:02}m"
+
+
+def printable(text: Any) -> str:
+    """A user's text on one line, with nothing in it that a terminal would act on."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in str(text))
+
+
+def wants_colour(stream: TextIO) -> bool:
+    return stream.isatty() and not os.environ.get("NO_COLOR")
+
+
+def coloured(text: str) -> str:
+    return re.sub("|".join(_COLOURS), lambda mark: f"\x1b[{_COLOURS[mark[0]]}m{mark[0]}\x1b[0m", text)
+
+
+def interval_words(interval: Interval) -> str:
+    low, high = ("open" if end is None else short(end) for end in (interval.low, interval.high))
+    return f"{'✓ identified' if interval.identified else '⚠ not identified'}  CI: [{low}, {high}]"
+
+
+def dt_verdict(check: DtCheck) -> str:
+    reading = {
+        "pass": "converged.",
+        "marginal": "the score is still drifting as dt shrinks.",
+        "fail": f"the estimate depends on dt. Try dt = {check.suggested_dt or 0:g}.",
+    }[check.verdict]
+    legs = f"|Δ_leg1| = {fixed(abs(check.leg1), 2)}, |Δ_leg2| = {fixed(abs(check.leg2), 2)} nats"
+    return f"{check.verdict.upper()}    ({legs} (vs τ = {check.tolerance:.2f}); {reading})"

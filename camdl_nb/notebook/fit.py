@@ -1,0 +1,216 @@
+"""A fit, as a user holds it: a read-only view of its directory."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+
+import polars as pl
+
+from camdl_nb.display.status_text import brief_text, status_text
+from camdl_nb.display.summary_formats import summary
+from camdl_nb.inference.convergence import DtCheck, Gate
+from camdl_nb.notebook.model import Model
+from camdl_nb.support.errors import CamdlError, Place
+from camdl_nb.workflow import grid
+from camdl_nb.workflow.data import data_frame
+from camdl_nb.workflow.inputs import Inputs, load_copies
+from camdl_nb.workflow.reading import FitRecord, refreshed
+from camdl_nb.workflow.records import Ess, Holdout, Interval, Result
+from camdl_nb.workflow.stage_files import chain_table
+from camdl_nb.workflow.status import status_of
+
+
+class Text(str):
+    """A string that a notebook shows as it is, without quotes."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+class Fit:
+    """The results of one seed on one dataset. Get one from `cn.fit` or `cn.load`.
+
+    Its numbers are those of its last finished stage. `fit["scout"]` is the same view of one stage.
+
+        fit.params, fit.loglik, fit.gate.passed, fit.dt_check.verdict, fit["scout"].traces
+    """
+
+    def __init__(self, record: FitRecord) -> None:
+        self._last_read = record
+
+    @property
+    def _record(self) -> FitRecord:
+        self._last_read = refreshed(self._last_read)
+        return self._last_read
+
+    @property
+    def _result(self) -> Result:
+        return self._record.final.finished()
+
+    @cached_property
+    def _inputs(self) -> Inputs:
+        return load_copies(self._record.final.path)
+
+    def __getitem__(self, stage: str) -> "Fit":
+        return Fit(self._record.only(stage))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.stages)
+
+    def __repr__(self) -> str:
+        return brief_text(self._record)
+
+    @property
+    def path(self) -> Path:
+        return self._record.path
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        """The names of the stages that have begun, in order."""
+        return tuple(stage.name for stage in self._record.stages)
+
+    @property
+    def state(self) -> str:
+        """One of "complete", "running", "stopped" and "failed"."""
+        return self._record.state
+
+    @property
+    def label(self) -> str | None:
+        return self._record.label
+
+    @property
+    def seed(self) -> int:
+        return self._record.final.setup.seed
+
+    @property
+    def backend(self) -> str:
+        return self._record.final.setup.backend
+
+    @property
+    def dt(self) -> float:
+        return self._record.final.setup.dt
+
+    @property
+    def model(self) -> Model:
+        """The model, from the fit's own copy."""
+        return Model(replace(self._inputs.written, warnings=()))
+
+    @property
+    def data(self) -> pl.DataFrame:
+        """What was fitted, as time, stream and value."""
+        return data_frame(self._inputs.model, self._inputs.data)
+
+    @property
+    def params(self) -> dict[str, float]:
+        """Every parameter's value, estimated or fixed."""
+        return dict(self._result.params)
+
+    @property
+    def estimated(self) -> tuple[str, ...]:
+        return tuple(self._record.final.setup.estimated)
+
+    @property
+    def loglik(self) -> float:
+        return self._result.loglik
+
+    @property
+    def se(self) -> float:
+        """The Monte Carlo standard error of `loglik`."""
+        return self._result.se
+
+    @property
+    def gate(self) -> Gate | None:
+        """Whether the chains converged: see `gate.passed`. None for an algorithm that has no gate."""
+        return self._result.gate
+
+    @property
+    def dt_check(self) -> DtCheck | None:
+        """Whether the estimate survives a finer dt: see `dt_check.verdict`. None if it was not checked."""
+        return self._result.dt_check
+
+    @property
+    def agreement(self) -> dict[str, float]:
+        """Each estimated parameter's Â."""
+        return dict(self._result.agreement)
+
+    @property
+    def ess(self) -> Ess | None:
+        """The filter's effective sample size at the estimate: `mean`, `min` and `by_time`."""
+        return self._result.ess
+
+    @property
+    def holdout(self) -> Holdout | None:
+        """The score of the held-out data, if there were any: `loglik`, `se` and `train_loglik`."""
+        return next(
+            (each.result.holdout for each in self._record.stages if each.result and each.result.holdout), None
+        )
+
+    @property
+    def intervals(self) -> Mapping[str, Interval]:
+        """The 95% profile intervals, which a validate stage finds."""
+        return dict(self._result.intervals)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(notice.text for notice in self._result.notices)
+
+    @property
+    def chains(self) -> pl.DataFrame:
+        """Each chain's estimate and clean score."""
+        return chain_table(self._record.final)
+
+    @property
+    def traces(self) -> pl.DataFrame:
+        """Every chain's iterations in the latest stage, even while it runs."""
+        return self._record.stages[-1].traces()
+
+    def summary(self, *, format: str = "text") -> str:
+        """What `camdl fit summary` prints, as "text", "json" or "md"."""
+        return Text(summary([status_of(self._record)], format))
+
+    def status(self) -> str:
+        """What `camdl fit status` prints, with any file that has been edited since the fit."""
+        return Text(status_text(status_of(self._record)))
+
+
+class FitGrid(Sequence[Fit]):
+    """The fits of several seeds or synthetic datasets.
+
+    grid.estimates, grid.coverage, grid[0].params
+    """
+
+    def __init__(self, path: Path, records: Sequence[FitRecord]) -> None:
+        self._path, self._fits = path, [Fit(record) for record in records]
+
+    def __len__(self) -> int:
+        return len(self._fits)
+
+    def __getitem__(self, index: int) -> Fit:  # type: ignore[override]
+        return self._fits[index]
+
+    def __repr__(self) -> str:
+        return f"{len(self)} fits in {self.path}\n{self.coverage if self.truth else self.estimates}"
+
+    @property
+    def path(self) -> Path:
+        return self._path
+
+    @property
+    def truth(self) -> dict[str, float]:
+        """The values that the synthetic data were simulated at. Empty for real data."""
+        return grid.read_truth(self._fits[0].path)
+
+    @property
+    def estimates(self) -> pl.DataFrame:
+        """One row for each finished fit, as in summary.tsv."""
+        return grid.summary_table([fit._record for fit in self._fits])
+
+    @property
+    def coverage(self) -> pl.DataFrame:
+        """How the estimates spread around the truth, as in coverage.tsv."""
+        if not self.truth:
+            raise CamdlError(
+                "Real data have no known truth to cover.", Place(str(self.path)), "See `estimates`."
+            )
+        return grid.coverage_table([fit._record for fit in self._fits], self.truth)

@@ -1,0 +1,138 @@
+"""`cn.fit` and `cn.load`."""
+
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from camdl_nb.display.terminal import terminal_observer
+from camdl_nb.language.load import load_model
+from camdl_nb.notebook.fit import Fit, FitGrid
+from camdl_nb.notebook.model import Model
+from camdl_nb.support.errors import CamdlError, CamdlWarning
+from camdl_nb.support.stopping import Stopped
+from camdl_nb.workflow.compose import compose
+from camdl_nb.workflow.layout import stage_folders
+from camdl_nb.workflow.observer import Observer
+from camdl_nb.workflow.reading import read_fit, read_fits
+from camdl_nb.workflow.run import Options, Request, request_at, request_for, run_fit
+
+PathLike = str | os.PathLike[str]
+
+
+def fit(
+    model: Model | PathLike,
+    data: Any = None,
+    *,
+    estimate: Mapping[str, Any] | Iterable[str] | None = None,
+    fixed: Mapping[str, float | bool] | Iterable[str] | PathLike | None = None,
+    dt: float | None = None,
+    backend: str | None = None,
+    scenario: str | None = None,
+    ic_free: bool | None = None,
+    holdout: Any = None,
+    holdout_after: float | None = None,
+    stages: Mapping[str, Mapping[str, Any]] | Iterable[str] | None = None,
+    synthetic: Mapping[str, Any] | None = None,
+    fit_seeds: Iterable[int] | None = None,
+    seed: int | None = None,
+    label: str | None = None,
+    output_dir: PathLike | None = None,
+    force: bool = False,
+    allow_nonconverged_scout: bool = False,
+    progress: str = "auto",
+    threads: int | None = None,
+    client: Any = None,
+) -> Fit | FitGrid:
+    """Fit a model to data, or run a fit file. A fit that is already on disk is returned at once.
+
+        cn.fit(model, data, estimate={"beta": (0.5, 5)}, fixed={"gamma": 0.5, "N0": 763, "I0": 3}, dt=0.1)
+        cn.fit("fit.toml", seed=28)
+
+    Every parameter must be in `estimate` or `fixed`. An entry of `estimate` is (lower, upper), None
+    for the model's bounds, or a mapping with any of bounds, start, rw_sd, transform, ivp and prior.
+    `stages` maps names to the keys of a fit file's stage, as in {"scout": {"chains": 16}, "refine": {}},
+    or lists some of scout, refine and validate. Each starts from the one before.
+
+    `fit_seeds`, or synthetic={"true_params": ..., "sim_seeds": "1:20"} in place of `data`, gives a
+    `FitGrid`. An interrupted fit returns what it has, and the same call resumes it.
+    """
+    description = {
+        "estimate": estimate,
+        "fixed": fixed,
+        "dt": dt,
+        "backend": backend,
+        "scenario": scenario,
+        "ic_free": ic_free,
+        "holdout": holdout,
+        "holdout_after": holdout_after,
+        "stages": stages,
+        "synthetic": synthetic,
+        "fit_seeds": fit_seeds,
+    }
+    options = Options(
+        seed,
+        force=force,
+        label=label,
+        allow_nonconverged=allow_nonconverged_scout,
+        threads=threads,
+        client=client,
+    )
+    request = make_request(model, data, description, options, output_dir)
+    return carry_out(request, terminal_observer(progress))
+
+
+def make_request(
+    model: Any, data: Any, description: Mapping[str, Any], options: Options, output_dir: PathLike | None
+) -> Request:
+    """Read and check everything, and write nothing."""
+    given = {name: value for name, value in description.items() if value is not None}
+    folder = None if output_dir is None else Path(output_dir).expanduser()
+    if isinstance(model, Model):
+        return request_for(compose(model._flat, data, **given), options, folder)
+    if not isinstance(model, str | os.PathLike):
+        raise CamdlError(
+            f"The model is a {type(model).__name__}.", hint="Give a cn.Model or the path of a fit file."
+        )
+    path = Path(model).expanduser()
+    if path.suffix == ".camdl":
+        return request_for(compose(load_model(path), data, **given), options, folder)
+    if extra := ["data"] * (data is not None) + list(given):
+        raise CamdlError(
+            f"A fit file describes the whole fit, so {extra[0]} cannot be given beside it.",
+            hint=f"Set it in {path}, or pass a model in place of the fit file.",
+        )
+    return request_at(path, options, folder)
+
+
+def carry_out(request: Request, observer: Observer) -> Fit | FitGrid:
+    try:
+        failures = run_fit(request, observer)
+    except (KeyboardInterrupt, Stopped):
+        if not any(map(stage_folders, request.folders)):
+            raise
+        remark = "The fit was stopped. What was done is saved, and the same call resumes it."
+        warnings.warn(remark, CamdlWarning, stacklevel=3)
+    else:
+        if failures:
+            first = next(iter(failures.values()))
+            remark = f"{len(failures)} of {len(request.cells)} fits failed. The first: {first}"
+            warnings.warn(remark, CamdlWarning, stacklevel=3)
+    records = [read_fit(folder.absolute()) for folder in request.folders if stage_folders(folder)]
+    if not records:
+        raise CamdlError("Every fit of the grid failed.", hint=f"See failures.tsv under {request.root}.")
+    is_grid = len(request.cells) > 1 or request.inputs.plan.synthetic
+    return FitGrid(request.root.absolute(), records) if is_grid else Fit(records[0])
+
+
+def load(path: PathLike) -> Fit | FitGrid:
+    """Open a fit's directory, one of its stages, or a zip of either, whether finished or still running.
+
+        cn.load("results/fits/sir-77c71dc4/real/fit_28").params
+
+    A directory that holds several seeds or datasets gives a `FitGrid`.
+    """
+    folder = Path(path).expanduser().absolute()
+    records = read_fits(folder)
+    return Fit(records[0]) if len(records) == 1 else FitGrid(folder, records)
