@@ -1,10 +1,12 @@
 """The rows of an Excel workbook."""
 
+import functools
 import io
 import re
 import warnings
 import zipfile
 import zlib
+from xml.parsers import expat
 
 import fastexcel
 import polars as pl
@@ -14,33 +16,25 @@ from camdl_nb.tables.limits import check_size
 from camdl_nb.tables.splitting import is_comment
 
 SIGNATURE = b"PK\x03\x04"
-_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,7})(\d{1,10})"[^>]*(?<!/)>')
 _DAMAGE = (
-    fastexcel.FastExcelError,
-    KeyError,
-    OSError,
-    zipfile.BadZipFile,
-    zlib.error,
-    EOFError,
-    RuntimeError,
-    ValueError,
+    *(fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, expat.ExpatError),
+    *(LookupError, OSError, EOFError, RuntimeError, ValueError),
 )
+_ADDRESS = re.compile(r"([A-Z]{0,3})([0-9]{1,7})")
 
 
 def workbook_rows(raw: bytes, name: str) -> pl.DataFrame:
-    """The rows of the first visible sheet that has any, as `line`, `cells` and `comment`."""
+    """The rows of the visible sheet with the most numbers, as `line`, `cells` and `comment`."""
     try:
-        _check_extent(raw, name)
+        _check_parts(raw, name)
         book = fastexcel.read_excel(raw)
-        sheets = [
-            book.load_sheet(title, header_row=None, skip_rows=0, dtypes="string")
-            for title in book.sheet_names
-        ]
-        sheets = [sheet for sheet in sheets if sheet.visible == "visible" and sheet.width]
+        load = functools.partial(book.load_sheet, header_row=None, skip_rows=0)
+        loaded = (load(title, dtypes="float") for title in book.sheet_names)
+        sheets = {each.name: each.to_polars() for each in loaded if each.visible == "visible" and each.width}
         if not sheets:
             raise CamdlError("The workbook is empty.", Place(name), "Give a header and rows below it.")
-        text = sheets[0].to_polars()
-        numbers = book.load_sheet(sheets[0].name, header_row=None, skip_rows=0, dtypes="float").to_polars()
+        title = max(sheets, key=lambda title: sum(column.count() for column in sheets[title]))
+        text = load(title, dtypes="string").to_polars()
     except _DAMAGE:
         raise CamdlError(
             "The file is a zip archive, but not a workbook that can be read.",
@@ -48,13 +42,11 @@ def workbook_rows(raw: bytes, name: str) -> pl.DataFrame:
             "Unpack it if it holds a table, or save it again as xlsx or CSV.",
         ) from None
     if len(sheets) > 1:
-        remark = f"{name}: Only the first of its {len(sheets)} sheets, {sheets[0].name!r}, is read."
+        remark = f"{name}: Of its {len(sheets)} sheets only {title!r}, which has the most numbers, is read."
         warnings.warn(remark, CamdlWarning, stacklevel=2)
-    columns = pl.DataFrame([_exact(*pair) for pair in zip(text, numbers, strict=True)])
+    columns = pl.DataFrame([_exact(*pair) for pair in zip(text, sheets[title], strict=True)])
     return columns.select(
-        line=pl.int_range(1, pl.len() + 1),
-        cells=pl.concat_list(pl.all()),
-        comment=is_comment(pl.first()),
+        line=pl.int_range(1, pl.len() + 1), cells=pl.concat_list(pl.all()), comment=is_comment(pl.first())
     )
 
 
@@ -65,15 +57,37 @@ def _exact(text: pl.Series, numbers: pl.Series) -> pl.Series:
     return exact.zip_with(rounded, text).fill_null("").alias(text.name)
 
 
-def _check_extent(raw: bytes, name: str) -> None:
-    """A small file can unpack to gigabytes, or span them with one far cell."""
+def _check_parts(raw: bytes, name: str) -> None:
+    """Refuse what would stall fastexcel: broken XML, gigabytes once unpacked, or one far-off cell."""
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         check_size(name, size=sum(entry.file_size for entry in archive.infolist()))
         archive.getinfo("xl/workbook.xml")  # the other spreadsheet formats cannot be measured like this
         for entry in archive.namelist():
-            rows, letters = 0, b""
-            for cell in _FILLED_CELL.finditer(archive.read(entry)):
-                rows = max(rows, int(cell[2]))
-                letters = max(letters, cell[1].rjust(7))
-            columns = sum((letter - 64) * 26**at for at, letter in enumerate(letters.strip()[::-1]))
-            check_size(name, rows=rows, columns=columns)
+            if entry.lower().endswith((".xml", ".rels")):
+                rows, columns = _extent(archive.read(entry))
+                check_size(name, rows=rows, columns=columns)
+
+
+def _extent(xml: bytes) -> tuple[int, int]:
+    """The last row and the last column in which a sheet has a value."""
+    address, is_sheet = "A1", False
+    filled: list[str] = []
+
+    def visit(tag: str, attributes: dict[str, str]) -> None:
+        nonlocal address, is_sheet
+        tag = tag.rpartition(":")[2]
+        is_sheet = is_sheet or tag == "sheetData"
+        if tag in ("row", "c"):
+            address = attributes.get("r", address)
+        elif is_sheet and tag in ("v", "is"):
+            filled.append(address)
+
+    parser = expat.ParserCreate()
+    parser.StartElementHandler = visit
+    parser.Parse(xml, True)
+    rows, letters = 0, ""
+    for cell in filled:
+        if not (found := _ADDRESS.fullmatch(cell)):
+            raise ValueError(cell)
+        rows, letters = max(rows, int(found[2])), max(letters, found[1].rjust(3))
+    return rows, sum((ord(letter) - 64) * 26**at for at, letter in enumerate(letters.strip()[::-1]))

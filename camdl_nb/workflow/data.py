@@ -10,6 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from camdl_nb.language.flat import COUNT_FAMILIES, FlatModel, Stream
+from camdl_nb.language.units import DAYS_IN
 from camdl_nb.support.errors import CamdlError, CamdlWarning, Place, did_you_mean
 from camdl_nb.tables.column import fold, shown
 from camdl_nb.tables.reader import load_table
@@ -17,7 +18,6 @@ from camdl_nb.tables.series import Dataset, Series
 from camdl_nb.tables.table import Table
 from camdl_nb.workflow.data_columns import Claim, by_base, claims, time_column
 
-DAYS_PER_UNIT = {"days": 1.0, "weeks": 7.0, "months": 365.2425 / 12, "years": 365.2425}
 _CONTINUOUS = "For measurements that are not counts, use gaussian(mean, sd) or log_normal(median, sdlog)."
 
 
@@ -114,7 +114,7 @@ def _read_streams(
         )
     time = time_column(model, table)
     found = claims(model, table, streams, time)
-    times = table.times(time, model.origin, DAYS_PER_UNIT[model.time_unit])
+    times = table.times(time, model.origin, DAYS_IN[model.time_unit])
     values = _checked_values(table, found)
     series: dict[str, Series] = {}
     for claim in found:

@@ -3,7 +3,7 @@
 from hypothesis import strategies as st
 
 PIECES = [
-    *(bytes([byte]) for byte in b"\t,;| \n\r\"#.-:/e019\0\xff\xe9"),
+    *(bytes([byte]) for byte in b'\t,;| \n\r"#.-:/e019\0\xff\xe9'),
     *(b"NA", b"\xef\xbb\xbf", b"\xff\xfe", b"1e999", b"9" * 30, b"31/12/9999", b"0001-01-01", b"sep=,\n"),
     *(b"time", b"date", b"stream", b"value", b"patch", b"cases", "٣²\u2028\x1c".encode()),
 ]

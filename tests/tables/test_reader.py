@@ -41,7 +41,7 @@ FORMS = {
     "title with a year": "Rates,Switzerland,2020\n" + CSV,
     "captions": "Updated:,2020-05-01,\nSource:,ministry,\n" + CSV,
     "notes below": CSV + "\nRates are provisional\nSource: ministry, weekly\n",
-    "comments": '# it\'s "new\n' + CSV.replace("\n14", "\n  # 10,bern,3\n14"),
+    "comments": "# it's \"new\n" + CSV.replace("\n14", "\n  # 10,bern,3\n14"),
     "comment saved by a spreadsheet": '"# a, b",,\n' + CSV,
     "header in a comment": "# made by savetxt\n# " + TSV,
     "empty rows": "\n\n" + CSV.replace("\n", "\n,,\n \n"),
@@ -189,8 +189,8 @@ def test_a_workbook_keeps_its_dates_and_digits():
 
 
 def test_sheets_that_are_not_read_are_mentioned():
-    with pytest.warns(CamdlWarning, match="first of its 2 sheets, 'Sheet2'"):
-        assert read_table(workbook([], [["x"], [1]], [["x"], [2]]), "f").numbers("x").tolist() == [1]
+    with pytest.warns(CamdlWarning, match="2 sheets only 'Sheet3'"):
+        assert read_table(workbook([], [["Notes"]], [["x"], [1]]), "f").numbers("x").tolist() == [1]
 
 
 def test_frames_give_the_clean_table():

@@ -69,7 +69,9 @@ def test_round_thousands_beside_bare_numbers_are_pointed_out():
         assert column(["1.234"], beside="0,5").numbers("x").tolist() == [1234]
 
 
-@pytest.mark.parametrize("cell", ["<5", "12%", "-", "3 cases", "1,23,4", "1 2", "0x10", "inf", "1e999", "2,5", ""])
+@pytest.mark.parametrize(
+    "cell", ["<5", "12%", "-", "3 cases", "1,23,4", "1 2", "0x10", "inf", "1e999", "2,5", ""]
+)
 def test_what_is_no_number_names_its_row(cell):
     with pytest.raises(CamdlError, match="f:4: x is"):
         column(["0.5", "1.5", cell]).numbers("x")
@@ -121,6 +123,11 @@ def test_dates_need_an_origin():
 
 def test_labels_match_loosely_only_where_that_is_safe():
     assert column(["New Town", "ASH"]).indices("x", ["ash", "new_town"], "patch").tolist() == [1, 0]
-    assert column(["Ab", "aB", "1", "-1"]).indices("x", ["aB", "Ab", "-1", "1"], "type").tolist() == [1, 0, 3, 2]
+    assert column(["Ab", "aB", "1", "-1"]).indices("x", ["aB", "Ab", "-1", "1"], "type").tolist() == [
+        1,
+        0,
+        3,
+        2,
+    ]
     with pytest.raises(CamdlError, match="no type of the model"):
         column(["ab"]).indices("x", ["aB", "Ab"], "type")
