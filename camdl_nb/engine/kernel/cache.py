@@ -22,6 +22,8 @@ from camdl_nb.engine.kernel.layout import Floats, Integers
 
 NUMBA_TYPES = {int: types.int64, bool: types.boolean, Floats: types.float64[::1], Integers: types.int64[::1]}
 
+_dispatchers: list[object] = []  # they own the machine code
+
 
 class Kernel(NamedTuple):
     tabulate: Callable[..., None]
@@ -79,9 +81,10 @@ def _compile(function: Callable[..., None]) -> Callable[..., None]:
     finally:
         numba.config.CACHE_LOCATOR_CLASSES = usual
     hints = [hint for name, hint in get_type_hints(function).items() if name != "return"]
-    dispatcher.compile(tuple(map(_numba_type, hints)))
-    dispatcher.disable_compile()
-    return dispatcher
+    _dispatchers.append(dispatcher)
+    # Dispatching on tuples of arrays costs as much as a small filter, so callers get the bare entry
+    # point. It trusts them to pass flat, contiguous arrays of the annotated types.
+    return dispatcher.compile(tuple(map(_numba_type, hints)))
 
 
 @cache

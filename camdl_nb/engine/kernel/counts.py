@@ -10,13 +10,14 @@ import math
 
 import numpy as np
 
-from camdl_nb.engine.kernel.elementary import ATANH_SERIES, EXPM1_SERIES, LN2
+from camdl_nb.engine.kernel import estimates
+from camdl_nb.engine.kernel.elementary import LN2
+from camdl_nb.engine.kernel.estimates import SIGN_BIT
 from camdl_nb.engine.kernel.lanes import (
     Vector,
     all_lanes,
     any_lane,
     as_bits,
-    as_float,
     fabs,
     floor,
     fma,
@@ -32,7 +33,7 @@ from camdl_nb.engine.kernel.lanes import (
     where,
     widen,
 )
-from camdl_nb.engine.kernel.layout import LARGEST_COUNT
+from camdl_nb.engine.kernel.layout import LARGEST_COUNT, Op
 from camdl_nb.engine.kernel.quantiles import EXPANSION_REACH, expansion, expansion_error
 
 Counts = tuple[Vector, Vector]  # the counts, and the lanes still unsettled
@@ -40,42 +41,10 @@ Counts = tuple[Vector, Vector]  # the counts, and the lanes still unsettled
 WALK_BELOW = 24.0  # -log P(0) up to which a row is walked
 EXPAND_ABOVE = 14.0  # ... and from which the variance is enough for the expansion
 FLOAT32_MEANS_BELOW = 2000.0  # beyond this, rounding the mean would unsettle too many lanes
-BITS_OF_MEAN_LIMIT = int(np.float32(FLOAT32_MEANS_BELOW).view(np.uint32))
 LONGEST_WALK = 64
 RECIPROCALS = (1 / np.arange(1.0, LONGEST_WALK + 1)).astype(np.float32)
-SIGN_BIT = 1 << 31
-
-SHORT_EXPM1_SERIES, SHORT_ATANH_SERIES = EXPM1_SERIES[-9:], ATANH_SERIES[-7:]
-EXP_SERIES = (*EXPM1_SERIES[-6:], 1.0)
-# A minimax fit of w / (2u - 1) in sqrt(3 - log(4u(1 - u))) - 2.2, good to 1e-6 (1 + w²).
-NORMAL_SERIES = (
-    -0.003354220503236999, 0.021176680576238522, -0.04168283861384173, -0.002061939929124568,
-    0.09846947495573288, -0.03910837787590827, -0.2348545709122098, 0.3230088580870835,
-    1.557304145811119, 1.8911014460748623,
-)  # fmt: skip
-
-
-@inline
-def _exp_of_minus(x: Vector) -> Vector:
-    shifted = fma(x, -1 / LN2, 1.5 * 2.0**23)
-    rest = fma(1.5 * 2.0**23 - shifted, LN2, 0.0 - x)
-    return as_float(as_bits(polynomial(rest, EXP_SERIES)) + (as_bits(shifted) << 23))
-
-
-@inline
-def _log_of_ratio(s: Vector) -> Vector:
-    """log((1 + s) / (1 - s)) for |s| <= 1/3."""
-    return s * polynomial(s * s, SHORT_ATANH_SERIES)
-
-
-@inline
-def _normal_quantile(bits: Vector) -> Vector:
-    upper = bits >= SIGN_BIT
-    tail = fma(signed_value(where(upper, bits ^ 0xFFFFFFFF, bits)), 2.0**-31, 2.0**-32)  # doubled
-    shifted = as_bits(tail * (2.0 - tail)) + (0x3F800000 - 0x3F3504F3)
-    near_one = as_float((shifted & 0x7FFFFF) + 0x3F3504F3)
-    log = fma(signed_value((shifted >> 23) - 127), LN2, _log_of_ratio((near_one - 1.0) / (near_one + 1.0)))
-    return where(upper, 1.0 - tail, tail - 1.0) * polynomial(sqrt(3.0 - log) - 2.2, NORMAL_SERIES)
+RARE_ODDS = 0.04
+LOG1P_SERIES = (1 / 5, -1 / 4, 1 / 3, -1 / 2, 1.0)  # enough for rare odds
 
 
 @inline
@@ -84,7 +53,7 @@ def _walk(bits: Vector, top: Vector, odds: Vector, log_none: Vector) -> Counts:
     slack = fma(log_none, 1e-6, 1e-6)  # bounds the rounding in u and in every partial sum
     u = signed_value(bits >> 1) * 2.0**-31
     near_one = u > fma(slack, -3.0, 1.0)
-    mass, minus_odds = _exp_of_minus(log_none), 0.0 - odds
+    mass, minus_odds = estimates.exp_of_minus(log_none), 0.0 - odds
     left = where(near_one, 0.0, u + slack) - mass
     # As unsigned bits, negative numbers are the largest, so this tracks the least positive remainder.
     closest, passed, k = splat_bits32(SIGN_BIT), splat_bits32(0), 0
@@ -102,7 +71,7 @@ def _walk(bits: Vector, top: Vector, odds: Vector, log_none: Vector) -> Counts:
 @inline
 def _expand(bits: Vector, mean: Vector, odds: Vector, centre: Vector) -> Counts:
     """The floor of the continuous quantile, moved so that the mean lies at `centre`."""
-    w, q = _normal_quantile(bits), 1.0 / (1.0 + odds)
+    w, q = estimates.normal_quantile(bits), 1.0 / (1.0 + odds)
     sd = sqrt(mean * q)
     over_sd = 1.0 / sd
     offset = expansion(w, odds * q, sd, over_sd)
@@ -120,7 +89,7 @@ def _screen(bits: Vector, top: Vector, odds: Vector, log_none: Vector, centre: V
     With `whole`, a large law's count is less the whole part of its mean, and `centre` is the rest.
     """
     small = log_none < EXPAND_ABOVE
-    if not whole and all_lanes(log_none < WALK_BELOW):
+    if not whole and any_lane(small) and all_lanes(log_none < WALK_BELOW):
         small = log_none < WALK_BELOW
     count, unsettled = splat32(0.0), small
     if any_lane(small):
@@ -133,19 +102,30 @@ def _screen(bits: Vector, top: Vector, odds: Vector, log_none: Vector, centre: V
 
 
 @inline
-def gentle(n: Vector, hazard: Vector) -> bool:
-    """Whether `leavers` can take this row: the usual case, which needs no logarithm."""
-    n, hazard = narrow(n), narrow(hazard)
-    return all_lanes((as_bits(hazard) < as_bits(splat32(LN2))) & (as_bits(n * hazard) < BITS_OF_MEAN_LIMIT))
+def _below(x: Vector, limit: float) -> Vector:
+    """0 <= x < limit, in one comparison: as bits, negative numbers and NaN are the largest."""
+    return as_bits(x) < as_bits(splat32(limit))
 
 
 @inline
-def leavers(bits: Vector, n: Vector, hazard: Vector) -> Counts:
-    """Binomial(n, 1 - exp(-hazard)), for a `gentle` row."""
-    n, hazard = narrow(n), narrow(hazard)
-    odds = hazard * polynomial(hazard, SHORT_EXPM1_SERIES)
-    count, unsettled = _screen(bits, fma(n, odds, odds), odds, n * hazard, n, False)
-    return widen(count), unsettled
+def usual_counts(op: int, bits: Vector, a: Vector, b: Vector) -> tuple[bool, Vector, Vector]:
+    """Whether this is the usual row of small chances and modest means, and if so its `Counts`."""
+    n, second = narrow(a), narrow(b)
+    if op == Op.LEAVERS:
+        odds, log_none, usual = estimates.expm1(second), n * second, _below(second, LN2)
+    elif op == Op.BINOMIAL:
+        odds, log_none, usual = (
+            second,
+            n * second * polynomial(second, LOG1P_SERIES),
+            _below(second, RARE_ODDS),
+        )
+    else:
+        odds, log_none, usual = splat32(0.0), n, n == n
+    if not all_lanes(usual & _below(log_none, FLOAT32_MEANS_BELOW)):
+        return False, a, usual
+    top = n if op == Op.POISSON else fma(n, odds, odds)
+    count, unsettled = _screen(bits, top, odds, log_none, n, False)
+    return True, widen(count), unsettled
 
 
 @inline
@@ -161,7 +141,7 @@ def binomial_or_poisson(bits: Vector, n: Vector, odds: Vector, poisson: bool) ->
             odds, bits = where(flipped, 1.0 / odds, odds), where(flipped, bits ^ 0xFFFFFFFF, bits)
         small_odds = narrow(odds)
         top = fma(narrow(n), small_odds, small_odds)
-        log_none = narrow(n) * _log_of_ratio(small_odds / (2.0 + small_odds))
+        log_none = narrow(n) * estimates.log1p(small_odds)
     whole, centre, huge = splat(0.0), top, any_lane(log_none > FLOAT32_MEANS_BELOW)
     if huge:
         mean = n if poisson else n * odds / (1.0 + odds)

@@ -25,6 +25,7 @@ OPEN, MOVE, SETUP, EVENT, STEP, PULSE_STEP, STOP = (
     section.value for section in list(Section)[Section.OPEN :]
 )
 RESAMPLING_SITE = 1
+LANE_BITS = WIDTH.bit_length() - 1
 
 
 @inline
@@ -78,7 +79,7 @@ def _fetch(
         return
     for lane in range(WIDTH):
         ancestor = ancestors[block * WIDTH + lane]
-        source = ancestor // WIDTH * size + ancestor % WIDTH
+        source = (ancestor >> LANE_BITS) * size + (ancestor & (WIDTH - 1))
         for at in range(0, size, WIDTH):
             rows[STATE + at + lane] = states[source + at]
 

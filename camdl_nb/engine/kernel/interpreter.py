@@ -7,7 +7,7 @@ import numpy as np
 
 from camdl_nb.engine.kernel import elementary
 from camdl_nb.engine.kernel.continuous import gamma, rayleigh
-from camdl_nb.engine.kernel.counts import binomial_or_poisson, gentle, leavers
+from camdl_nb.engine.kernel.counts import binomial_or_poisson, usual_counts
 from camdl_nb.engine.kernel.lanes import (
     Vector,
     compiled,
@@ -172,11 +172,15 @@ def run_lines(
             faulty = lane_bits((load(rows, c) > 0.0) & negated((x >= load(rows, b)) & (x < math.inf)))
         else:
             stream = substream(tick, code[at + 5])
-            if op == Op.LEAVERS and gentle(load(rows, a), load(rows, b)):
-                count, unsettled = leavers(leading_bits(stream, first), load(rows, a), load(rows, b))
-                store(rows, out, count)
-                unfinished = lane_bits(unsettled)
-            else:
+            usual, unfinished = False, 0
+            if op >= Op.POISSON:
+                usual, count, unsettled = usual_counts(
+                    op, leading_bits(stream, first), load(rows, a), load(rows, b)
+                )
+                if usual:
+                    store(rows, out, count)
+                    unfinished = lane_bits(unsettled)
+            if not usual:
                 unfinished = _slow_line(code, at, rows, stream, first)
             if unfinished:
                 faulty = _finish_lanes(code, at, rows, stream, first, unfinished)

@@ -5,7 +5,7 @@ Operators work lane by lane, and a plain number beside a vector stands for itsel
 
 import operator
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 from llvmlite import ir
@@ -201,14 +201,17 @@ def store(_: Any, memory: types.CPointer, offset: types.Integer, row: Lanes) -> 
 
 @intrinsic
 def polynomial(_: Any, x: Lanes, coefficients: types.UniTuple) -> Any:
-    """Horner's rule, highest power first."""
+    """Highest power first. Odd and even powers are summed side by side, which halves the latency."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         scalars = cgutils.unpack_tuple(builder, args[1])
-        total, *rest = (_spread(context, builder, c, coefficients.dtype, x) for c in scalars)
-        for coefficient in rest:
-            total = _llvm(builder, "fma", [total, args[0], coefficient])
-        return total
+        terms = [_spread(context, builder, c, coefficients.dtype, x) for c in scalars]
+        square = builder.fmul(args[0], args[0])
+        odd, even = (
+            reduce(lambda total, term: _llvm(builder, "fma", [total, square, term]), terms[start::2])
+            for start in (len(terms) % 2, 1 - len(terms) % 2)
+        )
+        return _llvm(builder, "fma", [odd, args[0], even])
 
     return x(x, coefficients), emit
 
@@ -220,4 +223,4 @@ def any_lane(mask: Vector) -> bool:
 
 @inline
 def all_lanes(mask: Vector) -> bool:
-    return lane_bits(mask) == (1 << WIDTH) - 1
+    return lane_bits(negated(mask)) == 0
