@@ -8,6 +8,8 @@ import typer
 from camdl_nb.cli import fit
 from camdl_nb.cli.check import check
 from camdl_nb.cli.demo import demo
+from camdl_nb.cli.pfilter import pfilter
+from camdl_nb.cli.simulate import simulate
 from camdl_nb.support.errors import CamdlError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -20,6 +22,9 @@ def camdl() -> None:
 
 app.command()(demo)
 app.command()(check)
+app.command()(simulate)
+app.command("sim", hidden=True)(simulate)
+app.command()(pfilter)
 app.add_typer(fit.app, name="fit")
 
 

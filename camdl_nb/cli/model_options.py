@@ -1,16 +1,21 @@
 """The options that choose a model's parameters, scenario and backend."""
 
+import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from camdl_nb.support.errors import CamdlError
+from camdl_nb.support.errors import CamdlError, CamdlWarning
+
+if TYPE_CHECKING:
+    from camdl_nb.workflow.params import Conditions
 
 ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A .camdl file.", show_default=False)]
 ParamsFile = Annotated[
     Path | None, typer.Option("--params", help="A TOML file of values, such as mle_params.toml.")
 ]
+Data = Annotated[list[str], typer.Option(metavar="FILE", help="The data; or STREAM=FILE for each stream.")]
 Overrides = Annotated[
     list[str] | None, typer.Option("--param", metavar="NAME=VALUE", help="Set one parameter.")
 ]
@@ -39,3 +44,37 @@ def parse_overrides(settings: list[str] | None) -> dict[str, float]:
                 f"--param {setting} is not understood.", hint="Write it as --param beta=1.5."
             ) from None
     return overrides
+
+
+def data_sources(data: list[str]) -> str | dict[str, str]:
+    """What `load_data` takes, from the values of --data."""
+    if len(data) == 1 and ("=" not in data[0] or Path(data[0]).exists()):
+        return data[0]
+    sources = {stream: path for stream, _, path in (source.partition("=") for source in data) if path}
+    if len(sources) != len(data):
+        raise CamdlError(
+            "--data is given more than once.", hint="Name a different stream in each: STREAM=FILE."
+        )
+    return sources
+
+
+def conditions(
+    model: Path,
+    params: Path | None,
+    overrides: list[str] | None,
+    scenario: str | None,
+    enable: list[str] | None,
+    disable: list[str] | None,
+    backend: str | None,
+    dt: float | None,
+) -> "Conditions":
+    from camdl_nb.language.load import load_model
+    from camdl_nb.workflow.params import settle_conditions
+
+    flat = load_model(model)
+    for message in flat.warnings:
+        warnings.warn(message, CamdlWarning, stacklevel=1)
+    return settle_conditions(
+        flat, params, backend=backend, dt=dt, scenario=scenario,
+        enable=enable or (), disable=disable or (), overrides=parse_overrides(overrides),
+    )  # fmt: skip

@@ -1,7 +1,7 @@
 """Forward simulation, with draws of each stream at its times."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +17,8 @@ from camdl_nb.language.flat import FlatModel
 from camdl_nb.support.checks import whole_number
 from camdl_nb.support.errors import CamdlWarning
 from camdl_nb.tables.series import Series
+
+PROGRESS_STEPS = 100  # how often `on_progress` is called
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +68,7 @@ def simulate(
     times: Sequence[float] | Floats | None = None,
     stream_times: Mapping[str, Floats] | None = None,
     threads: int = 1,
+    on_progress: Callable[[], None] = lambda: None,
 ) -> Trajectories:
     """Replicate k depends on the seed and k alone, and scenarios with one seed share their random numbers.
 
@@ -88,6 +91,8 @@ def simulate(
     records = np.empty(shape)
     for stop, batch in swarm.stages(threads):
         records[stop : stop + len(batch)] = batch
+        for _ in range(*(PROGRESS_STEPS * done // len(records) for done in (stop, stop + len(batch)))):
+            on_progress()
     columns = dict(zip(program.outputs, records.transpose(1, 0, 2), strict=True))
     return _gather(model, timeline, replicates, columns)
 

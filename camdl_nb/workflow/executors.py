@@ -9,7 +9,6 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from camdl_nb.support.cpus import thread_count
-from camdl_nb.support.errors import CamdlError
 from camdl_nb.support.stopping import check_stop, stoppable
 
 Result = TypeVar("Result")
@@ -19,7 +18,10 @@ POLL_SECONDS = 0.1
 class Executor(ABC):
     """Runs tasks that are picklable, touch no files, and give the same result wherever they run."""
 
-    workers: int
+    @property
+    @abstractmethod
+    def workers(self) -> int:
+        """How many tasks can run at once."""
 
     @abstractmethod
     def submit(self, function: Callable[..., Result], *args: Any) -> Future[Result]: ...
@@ -60,9 +62,13 @@ def first_finished(futures: Iterable[Future[Result]]) -> set[Future[Result]]:
 
 class Threads(Executor):
     def __init__(self, threads: int | None = None) -> None:
-        self.workers = thread_count(threads)
-        self._pool = ThreadPoolExecutor(self.workers, thread_name_prefix="camdl")
+        self._count = thread_count(threads)
+        self._pool = ThreadPoolExecutor(self._count, thread_name_prefix="camdl")
         self._closing = threading.Event()
+
+    @property
+    def workers(self) -> int:
+        return self._count
 
     def submit(self, function: Callable[..., Result], *args: Any) -> Future[Result]:
         def task() -> Result:
@@ -79,9 +85,9 @@ class Threads(Executor):
 @contextmanager
 def open_executor(threads: int | None = None, client: Any = None) -> Iterator[Executor]:
     """Threads, or Dask when `client` is a distributed client or a scheduler's address."""
-    if client is not None:
-        raise CamdlError("Only threads are available.", hint="Leave out the client.")
-    executor = Threads(threads)
+    from camdl_nb.workflow.cluster import Cluster
+
+    executor = Threads(threads) if client is None else Cluster(client)
     try:
         yield executor
     finally:
