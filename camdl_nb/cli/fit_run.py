@@ -1,6 +1,5 @@
 """`camdl fit run`, `scout`, `refine` and `validate`."""
 
-import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -63,7 +62,7 @@ def run(
     from camdl_nb.workflow.stage_keys import Overrides
 
     keys = _given(
-        starts_from=starts_from and _as_directory(starts_from),
+        starts_from=starts_from,
         rw_sd=_steps(rw_sd),
         init_method=init_method,
         cooling_target_iters=cooling_target_iters,
@@ -116,10 +115,10 @@ def named_stage(name: str) -> Callable[..., None]:
         from camdl_nb.workflow.stage_keys import Overrides
 
         observer, inputs = terminal_observer(progress), load_inputs(fit)
-        start = None if inputs.document.get("stages") else "random"
+        start: Path | str | None = None if inputs.document.get("stages") else "random"
         if starts_from:
             beside = inputs.output_dir / starts_from
-            start = _as_directory(beside if beside.exists() and not starts_from.exists() else starts_from)
+            start = beside if beside.exists() and not starts_from.exists() else starts_from
         elif start and name != "scout":
             observer.note(f"note: without --starts-from, {name} starts afresh from the fit file's values.")
         keys = _given(
@@ -136,10 +135,6 @@ def named_stage(name: str) -> Callable[..., None]:
 
 def _given(**keys: Any) -> dict[str, Any]:
     return {key: value for key, value in keys.items() if value is not None and value != {}}
-
-
-def _as_directory(path: Path) -> str:
-    return f"{path.absolute()}{os.sep}"
 
 
 def _steps(flags: list[str] | None) -> dict[str, float]:

@@ -181,7 +181,7 @@ def _changed_inputs(status: FitStatus) -> Iterator[str]:
 
 def _next_step(status: FitStatus) -> str:
     fit, final = status.fit, status.fit.final
-    if any(stage.state == "running" for stage in fit.stages):
+    if fit.state == "running":
         return "wait for the running stage"
     for each in status.stages:
         if each.changed_inputs or each.outdated or not each.stage.result:

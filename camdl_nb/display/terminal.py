@@ -4,6 +4,7 @@ import math
 import sys
 import time
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
@@ -73,9 +74,9 @@ class Log(Observer):
 
     def say(self, *lines: str) -> None:
         text = "\n".join(lines)
-        print(
-            words.coloured(text) if words.wants_colour(self._stream) else text, file=self._stream, flush=True
-        )
+        text = words.coloured(text) if words.wants_colour(self._stream) else text
+        with suppress(OSError):  # a closed pipe must not end the fit
+            print(text, file=self._stream, flush=True)
 
     def fit_started(self, inputs: Inputs, root: Path, stages: list[str]) -> None:
         def listed(names: Mapping[str, object]) -> str:

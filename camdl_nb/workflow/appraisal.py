@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from functools import partial
 from typing import Literal, cast
 
@@ -199,7 +199,9 @@ def admit(task: Task, limits: GateLimits) -> tuple[Notice, ...]:
     handoff = task.handoff
     if not (handoff and handoff.agreement and handoff.logliks):
         return ()
-    gate = judge_gate(handoff.agreement, handoff.logliks, handoff.ses, *astuple(limits), handoff.ivp)
+    gate = judge_gate(
+        handoff.agreement, handoff.logliks, handoff.ses, limits.a_thresh, limits.decibans_thresh, handoff.ivp
+    )
     if gate.passed:
         return ()
     earlier, reasons = handoff.origin.stage, gate_notices(gate, len(handoff.logliks))

@@ -1,6 +1,7 @@
 """Noticing edits to a stage's files, and naming each changed value, old and new."""
 
 import json
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -33,7 +34,9 @@ class Finding:
 def file_hash(stage: StageRecord, name: str) -> str:
     """The file's SHA-256, blind to the stage's own clock readings so that a repeated run gives the same."""
     content = (stage.path / name).read_bytes()
-    if not name.startswith(f"{INPUTS}/") or name.endswith("/fit.toml"):
+    if name.startswith(f"{INPUTS}/start/"):
+        content = re.sub(rb"(?m)^timestamp = .*$", b"", content)
+    elif not name.startswith(f"{INPUTS}/") or name.endswith("/fit.toml"):
         clock = f'"wall_time_seconds": {stage.seconds}'
         content = content.replace(b"\r\n", b"\n")
         content = content.replace(stage.created_at.encode(), b"TIME").replace(clock.encode(), b"SECONDS")

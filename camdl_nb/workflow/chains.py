@@ -9,7 +9,7 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 from pathlib import Path
 
-from camdl_nb.support.errors import CamdlError
+from camdl_nb.engine.faults import ModelFault
 from camdl_nb.support.stopping import check_stop
 from camdl_nb.workflow.checkpoints import ChainStore, Row, State
 from camdl_nb.workflow.executors import Executor, first_finished
@@ -34,7 +34,7 @@ class Chains(ABC):
 
     @abstractmethod
     def step(self, chain: int, index: int, state: State) -> tuple[State, Row | None]:
-        """The next state, and a row for the trace if there is one. A CamdlError fails this chain alone."""
+        """The next state, and a row for the trace if there is one. A ModelFault fails this chain alone."""
 
     def ended(self, state: State) -> bool:
         """Whether the chain is over before its last step, as when an optimiser has converged."""
@@ -79,7 +79,7 @@ def take_turn(chains: Chains, chain: int, done: int, state: State | None) -> Tur
                 return Turn(chains.keep(state), rows, done, ended=True)
             if done == last or time.monotonic() >= deadline:
                 return Turn(state, rows, done, ended=False)
-    except CamdlError as error:
+    except ModelFault as error:
         return Turn({}, rows, done, ended=True, error=str(error))
 
 

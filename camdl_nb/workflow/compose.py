@@ -45,7 +45,7 @@ def compose(
     stem = re.sub(r"[^\w-]+", "_", Path(model.name).stem, flags=re.ASCII).strip("_")[:40] or "model"
     synthetic, truth = _synthetic(synthetic)
     document = _given(
-        fit_seeds=list(fit_seeds) if isinstance(fit_seeds, range) else fit_seeds,
+        fit_seeds=_listed(fit_seeds),
         scenario=scenario,
         ic_free=ic_free,
         model={"camdl": f"model/{stem}.camdl"},
@@ -72,6 +72,10 @@ def compose(
 
 def _given(**keys: Any) -> dict[str, Any]:
     return {key: plain(value) for key, value in keys.items() if value is not None}
+
+
+def _listed(seeds: Any) -> Any:
+    return list(seeds) if isinstance(seeds, Iterable) and not isinstance(seeds, str) else seeds
 
 
 def _given_tables(data: Any, holdout: Any) -> dict[str, Any]:
@@ -130,5 +134,5 @@ def _synthetic(synthetic: Any) -> tuple[dict[str, Any] | None, bytes | None]:
             hint='Write synthetic={"true_params": {"beta": 1.2, "gamma": 0.33}, "sim_seeds": "1:20"}.',
         )
     truth = toml_text(values).encode() if isinstance(values, Mapping) else read_bytes(Path(values))
-    table = {key: list(value) if isinstance(value, range) else value for key, value in synthetic.items()}
-    return table | {"true_params": _TRUTH}, truth
+    table = {**synthetic, "true_params": _TRUTH}
+    return table | _given(sim_seeds=_listed(synthetic.get("sim_seeds"))), truth

@@ -20,7 +20,7 @@ from camdl_nb.workflow.data import load_data
 from camdl_nb.workflow.fit_file import read_plan
 from camdl_nb.workflow.holdout import check_follows, split_after
 from camdl_nb.workflow.keys import Source
-from camdl_nb.workflow.layout import default_output_dir
+from camdl_nb.workflow.layout import default_output_dir, relative_path
 from camdl_nb.workflow.partition import partition
 from camdl_nb.workflow.plan import ALL_STREAMS, Estimate, Plan
 from camdl_nb.workflow.stage_keys import Overrides
@@ -56,6 +56,9 @@ class Inputs:
         return scenario_model(self.written, self.plan, scenario) if scenario else self.model
 
     def overridden(self, overrides: Overrides) -> "Inputs":
+        if isinstance(start := overrides.keys.get("starts_from"), Path):
+            spelled = f"{relative_path(start, self.path.parent)}/"
+            overrides = replace(overrides, keys={**overrides.keys, "starts_from": spelled})
         stages = read_plan(self.document, self.plan.source, overrides).stages
         return replace(self, plan=replace(self.plan, stages=stages))
 

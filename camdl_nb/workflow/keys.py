@@ -93,7 +93,8 @@ class Table:
         return list(self.values)
 
     def place(self, key: str | None = None) -> Place | None:
-        return self.source and self.source.place(self.path if key is None else (*self.path, key))
+        path = self.path if key is None else (*self.path, key)
+        return self.source.place(path) if self.source else None
 
     def error(self, key: str | None, cause: str, hint: str) -> CamdlError:
         return CamdlError(cause, self.place(key), hint)

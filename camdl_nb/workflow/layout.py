@@ -46,6 +46,14 @@ def stage_folder(path: Path) -> Path:
     return path.with_suffix("") if path.suffix in (".partial", ".earlier") else path
 
 
+def relative_path(target: Path, folder: Path) -> str:
+    """The way from `folder` to `target`, so that a record names no place on one machine if it can help it."""
+    try:
+        return Path(os.path.relpath(target.resolve(), folder.resolve())).as_posix()
+    except ValueError:  # on another drive
+        return target.resolve().as_posix()
+
+
 def check_format(version: Any, path: Path) -> None:
     if version != FORMAT:
         raise CamdlError(
@@ -86,14 +94,12 @@ def stage_folders(folder: Path) -> list[Path]:
 
 
 def seed_folders(path: Path, depth: int = 5) -> list[Path]:
-    """Every folder at or under `path` that holds stages."""
-    below = [
-        found
-        for child in (_subfolders(path) if depth else [])
-        if kind_of(child) != "fit-stage"
-        for found in seed_folders(child, depth - 1)
+    """`path` if it holds stages, or else every folder under it that does."""
+    if stage_folders(path):
+        return [path]
+    return [
+        found for child in (_subfolders(path) if depth else []) for found in seed_folders(child, depth - 1)
     ]
-    return [path, *below] if stage_folders(path) else below
 
 
 def _subfolders(folder: Path) -> list[Path]:

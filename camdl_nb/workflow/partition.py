@@ -9,8 +9,9 @@ from camdl_nb.support.errors import CamdlError, did_you_mean
 from camdl_nb.workflow.plan import Estimate, Plan
 
 Entry = TypeVar("Entry")
-# Result tables put these columns beside the estimated parameters.
-_COLUMN_NAMES = {"chain", "iteration", "loglik", "se", "ess_mean", "ess_min", "dataset", "fit_seed", "stage"}
+# Result files put these names beside those of all the parameters, or of the estimated ones.
+_TAKEN = {"provenance", "dataset", "fit_seed", "stage", "loglik", "content_hash", "gate_passed"}
+_TAKEN_FROM_ESTIMATED = {"chain", "iteration", "se", "ess_mean", "ess_min", "ess_min_step"}
 
 
 def partition(
@@ -28,6 +29,12 @@ def partition(
             del (inline if name in plan.estimate else estimated)[name]
     fixed = {name: value for name, value in given.items() if name not in estimated} | inline
     _check_exhaustive(plan, model, estimated.keys(), fixed.keys())
+    for name in sorted(_TAKEN & model.parameters.keys() | _TAKEN_FROM_ESTIMATED & estimated.keys()):
+        raise CamdlError(
+            f"A fit's result files use the name '{name}' themselves.",
+            model.parameters[name].place,
+            "Give the parameter another name.",
+        )
     parameters = model.parameters.items()
     return (
         {
@@ -86,12 +93,6 @@ def _span(ends: tuple[float, float]) -> str:
 def _bounded(entry: Estimate, parameter: Parameter, plan: Plan, defaults: Mapping[str, float]) -> Estimate:
     name, limits = parameter.name, parameter.limits
     key = name if name in plan.estimate else parameter.base
-    if name in _COLUMN_NAMES:
-        raise CamdlError(
-            f"An estimated parameter cannot be called '{name}': the result tables have such a column.",
-            plan.place("estimate", key),
-            "Rename it in the model.",
-        )
     low, high = bounds = entry.bounds or limits
     if low < limits[0] or high > limits[1]:
         raise CamdlError(

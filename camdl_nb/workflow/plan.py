@@ -67,7 +67,7 @@ class Plan:
     source: Source | None = None
 
     def place(self, *path: str) -> Place | None:
-        return self.source and self.source.place(path)
+        return self.source.place(path) if self.source else None
 
     def stage(self, name: str) -> Stage:
         by_name = {stage.name: stage for stage in self.stages}

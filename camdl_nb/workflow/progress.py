@@ -4,8 +4,8 @@ import json
 import os
 import socket
 import time
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
@@ -65,6 +65,24 @@ def replace_quickly(path: Path, content: bytes) -> None:
         draft.replace(path)
 
 
+def _begun() -> Progress:
+    return Progress(host=socket.gethostname(), pid=os.getpid(), updated=time.time())
+
+
+@contextmanager
+def announced(folder: Path) -> Iterator[None]:
+    """Mark a seed's folder as running, so that a watcher does not take the gap between stages for a stop."""
+    with suppress(OSError, CamdlError):  # a cached fit may be on a read-only disk
+        folder.mkdir(parents=True, exist_ok=True)
+        replace_quickly(folder / PROGRESS, json_text(_begun()).encode())
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            (folder / PROGRESS).unlink(missing_ok=True)
+            folder.rmdir()  # if nothing came of it
+
+
 class Tracker:
     """Adds up a stage's phases, weighted by their cost, into one fraction and a time left."""
 
@@ -74,8 +92,7 @@ class Tracker:
         self._costs: Mapping[str, float] = {}
         self._done: dict[str, float] = {}
         self._pace_from: tuple[float, float] | None = None
-        self._progress = Progress(host=socket.gethostname(), pid=os.getpid())
-        self._save()
+        self._progress = _begun()
 
     @property
     def seconds(self) -> float:
@@ -104,7 +121,8 @@ class Tracker:
             chain_steps=chain_steps or self._progress.chain_steps,
         )
         if fresh or time.time() - self._progress.updated >= REPORT_SECONDS:
-            self._save()
+            self.save()
+            self._report(self._progress)
 
     def halt(self, error: BaseException) -> None:
         """Record why the stage ended early, if the disk allows."""
@@ -114,17 +132,16 @@ class Tracker:
         )
         self._pace_from = None
         with suppress(CamdlError):
-            self._save()
+            self.save()
             return
         with suppress(OSError):
             self._path.unlink()  # or it would go on saying "running"
 
-    def _save(self) -> None:
+    def save(self) -> None:
         self._progress = replace(
             self._progress, seconds=self.seconds, seconds_left=self._seconds_left(), updated=time.time()
         )
         replace_quickly(self._path, json_text(self._progress).encode())
-        self._report(self._progress)
 
     def _seconds_left(self) -> float | None:
         if self._pace_from is None or self._progress.fraction <= self._pace_from[1]:

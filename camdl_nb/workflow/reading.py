@@ -98,6 +98,7 @@ class FitRecord:
     path: Path
     stages: tuple[StageRecord, ...]
     is_one_stage: bool = False  # `path` is then that stage's own folder
+    is_announced: bool = False  # a live process is at work on it, perhaps between two stages
 
     def __getitem__(self, name: str) -> StageRecord:
         by_name = {stage.name: stage for stage in self.stages}
@@ -116,7 +117,9 @@ class FitRecord:
     def state(self) -> str:
         """That of the first stage that is not complete. With stages still to begin, it is stopped."""
         unfinished = [stage.state for stage in self.stages if not stage.result]
-        return unfinished[0] if unfinished else "stopped" if self.pending else "complete"
+        if not (unfinished or self.pending):
+            return "complete"
+        return "running" if self.is_announced or "running" in unfinished else (*unfinished, "stopped")[0]
 
     @property
     def label(self) -> str | None:
@@ -186,8 +189,9 @@ def read_fits(path: str | os.PathLike[str]) -> list[FitRecord]:
         return [FitRecord(layout.stage_folder(folder), (stage,), is_one_stage=True)]
     fits = []
     for seed_folder in layout.seed_folders(folder):
+        is_announced = read_progress(seed_folder).state == "running"
         if stages := [stage for each in layout.stage_folders(seed_folder) if (stage := read_stage(each))]:
-            fits.append(FitRecord(seed_folder, tuple(sorted(stages, key=_position))))
+            fits.append(FitRecord(seed_folder, tuple(sorted(stages, key=_position)), False, is_announced))
     if not fits:
         raise CamdlError(
             "There is no fit here." if given.exists() else "There is no such directory.",
@@ -199,7 +203,7 @@ def read_fits(path: str | os.PathLike[str]) -> list[FitRecord]:
 
 def refreshed(fit: FitRecord) -> FitRecord:
     """The fit as it is now. A complete one is not read again, and one that has gone stays as it was."""
-    if fit.state == "complete":
+    if fit.state == "complete" and all(stage.path == layout.stage_folder(stage.path) for stage in fit.stages):
         return fit
     try:
         return read_fit(fit.path)

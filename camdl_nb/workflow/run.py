@@ -12,6 +12,7 @@ from typing import Any
 from camdl_nb.support.cpus import thread_count
 from camdl_nb.support.errors import CamdlError
 from camdl_nb.workflow import algorithms, bundle, grid, layout
+from camdl_nb.workflow.codec import plain
 from camdl_nb.workflow.executors import open_executor
 from camdl_nb.workflow.fit_file import is_seed
 from camdl_nb.workflow.handoff import read_handoff
@@ -19,6 +20,7 @@ from camdl_nb.workflow.inputs import Inputs, load_inputs
 from camdl_nb.workflow.job import StageFailed, Task
 from camdl_nb.workflow.observer import Observer
 from camdl_nb.workflow.plan import Stage
+from camdl_nb.workflow.progress import announced
 from camdl_nb.workflow.reading import StageRecord, read_fits, read_folder
 from camdl_nb.workflow.root import fit_root, mark_root
 from camdl_nb.workflow.stage import Session, run_stage
@@ -38,6 +40,7 @@ class Options:
     argv: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "seed", plain(self.seed))  # NumPy's integers are welcome
         if self.seed is not None and not is_seed(self.seed):
             raise CamdlError(f"The seed is {self.seed!r}.", hint="Give a whole number from 0 to 2^63 − 1.")
         if self.label is not None and not isinstance(self.label, str):
@@ -104,10 +107,10 @@ def run_fit(request: Request, observer: Observer) -> dict[Path, CamdlError]:
         for number, (folder, cell, seed) in enumerate(_cells(request, inputs), 1):
             observer.cell_started(folder, number, len(request.cells))
             try:
-                for stage in stages:
-                    run_stage(
-                        _task(cell, stage, seed, folder, whole_hash, options), folder / stage.name, session
-                    )
+                with announced(folder):
+                    for stage in stages:
+                        task = _task(cell, stage, seed, folder, whole_hash, options)
+                        run_stage(task, folder / stage.name, session)
             except StageFailed as error:
                 if len(request.cells) == 1:
                     raise

@@ -1,6 +1,5 @@
 """Running one stage: from the cache if possible, else under a lock, resuming what was begun."""
 
-import os
 import shutil
 import warnings
 from collections.abc import Callable
@@ -100,9 +99,10 @@ def _relabelled(stage: StageRecord, label: str | None) -> StageRecord:
 def _build(task: Task, stage: StageRecord, session: Session) -> None:
     """Fill the partial folder. Its run.json says "completed" only once all else is on disk."""
     partial, observer = stage.path, session.observer
-    resumed = any((partial / layout.CHECKPOINTS).iterdir())
+    resumed = _has_checkpoints(partial)
     tracker = Tracker(partial, observer.advanced)
     try:
+        tracker.save()
         outside = task.handoff and task.stage.starts_from not in stage.declared
         starts = {stage.name: task.handoff.text} if task.handoff and outside else {}
         bundle.write_copies(partial, bundle.copies(task.inputs, task.seed, starts))
@@ -115,14 +115,19 @@ def _build(task: Task, stage: StageRecord, session: Session) -> None:
             job.write(name, text)
         files = {name: file_hash(stage, name) for name in workspace.flush(partial)}
         _write_run(replace(stage, files=files), task, session)
-    except NothingFound:
-        shutil.rmtree(partial, ignore_errors=True)
-        raise
     except BaseException as error:
         tracker.halt(error)
+        if isinstance(error, NothingFound) or (
+            isinstance(error, Exception) and not _has_checkpoints(partial)
+        ):
+            shutil.rmtree(partial, ignore_errors=True)
         raise
     finally:
         observer.stage_ended()
+
+
+def _has_checkpoints(partial: Path) -> bool:
+    return any((partial / layout.CHECKPOINTS).glob("[!.]*"))
 
 
 def _write_run(stage: StageRecord, task: Task, session: Session) -> None:
@@ -138,7 +143,9 @@ def _write_run(stage: StageRecord, task: Task, session: Session) -> None:
         "kind": {
             "kind": "fit-stage",
             "fit_hash": stage.sources.fit_hash,
-            "fit_toml_path": _path_from(stage.path, task.inputs.path) if task.inputs.plan.source else None,
+            "fit_toml_path": layout.relative_path(task.inputs.path, stage.path)
+            if task.inputs.plan.source
+            else None,
             "stage": stage.name,
             "stages_declared": stage.declared,
             "method": setup.algorithm,
@@ -157,10 +164,3 @@ def _write_run(stage: StageRecord, task: Task, session: Session) -> None:
         "files": stage.files,
     }
     write_atomically(stage.path / layout.RUN, json_text({**run, "seal": run_seal(run)}))
-
-
-def _path_from(folder: Path, target: Path) -> str | None:
-    try:
-        return Path(os.path.relpath(target.resolve(), folder.resolve())).as_posix()
-    except ValueError:  # on another drive
-        return None

@@ -65,7 +65,7 @@ def statuses_at(path: Path) -> list[FitStatus]:
     text = read_source(path)
     plan = read_plan(parse_toml(text, str(path)), Source(str(path), text))
     output_dir = locate(path, plan.output_dir) if plan.output_dir else layout.default_output_dir()
-    single_stages = read_fits(output_dir)[:1] if layout.stage_folders(output_dir) else []
+    single_stages = read_fits(output_dir) if layout.stage_folders(output_dir) else []
     fits = [fit for fit in single_stages if fit.stages[-1].sources.fit_file.path == path.name]
     if root := _latest_root(path, output_dir):
         fits += read_fits(root)
