@@ -266,6 +266,6 @@ class Scope:
 def too_large(node: Node, count: int, limit: int) -> Mistake:
     return Mistake(
         node,
-        f"Written out, this would have {count:,} parts or more, and the limit is {limit:,}.",
+        f"Written out, this would have about {count:,} parts, and the limit is {limit:,}.",
         "Use fewer strata, or couple them through a table that is read with default = 0.",
     )
