@@ -88,7 +88,7 @@ def seconds(model: FlatModel, form: Callable[[pl.DataFrame], bytes], rows: int) 
 def main() -> None:
     model = parse_model(MODEL)
     print(f"{'form':<10}{'values':>10}{'seconds':>9}{'at 10x':>9}{'ratio':>7}")
-    for form, rows in ((clean, 100_000), (wide, 100_000), (untidy, 100_000), (workbook, 10_000)):
+    for form, rows in ((clean, 100_000), (wide, 100_000), (untidy, 20_000), (workbook, 5_000)):
         small, large = seconds(model, form, rows), seconds(model, form, 10 * rows)
         print(f"{form.__name__:<10}{rows:>10,}{small:>9.3f}{large:>9.3f}{large / small:>7.1f}")
 

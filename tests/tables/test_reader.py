@@ -52,7 +52,7 @@ FORMS = {
     "pandas index": ",time,patch,rate\n0,7,Zürich,0.5\n1,14,bern,1234.25\n2,21,bern,\n",
     "R row names": '"time" "patch" "rate"\n"1" 7 "Zürich" 0.5\n"2" 14 "bern" 1234.25\n"3" 21 "bern" NA\n',
     "remarks": 'time,patch,rate,note\n7,Zürich,0.5,"a; b,\n""c"""\n14,bern,1234.25,x;y\n21,bern,,\n',
-    "bare quotes": 'time\tpatch\trate\tnote\n7\tZürich\t0.5\t"big" one\n14\tbern\t1234.25\t2" rain\n21\tbern\n',
+    "bare quotes": 'time\tpatch\trate\tnote\n7\tZürich\t0.5\t"big" A\n14\tbern\t1234.25\t2" B\n21\tbern\n',
     "two files joined": CSV.replace("\n14", "\n\ufefftime,patch,rate\n14"),
     "thousands": CSV.replace("1234.25", '"1,234.25"'),
     "markdown": "```\n|time|patch|rate|\n|---|---|---|\n|7|Zürich|0.5|\n|14|bern|1234.25|\n|21|bern||\n```",
