@@ -1,5 +1,6 @@
 """Fit stochastic epidemic models to data, in a notebook."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -8,8 +9,9 @@ from camdl_nb.support.version import __version__
 
 if TYPE_CHECKING:
     from camdl_nb.notebook.fit import Fit, FitGrid
-    from camdl_nb.notebook.fitting import fit, load
+    from camdl_nb.notebook.fitting import fit, load, start
     from camdl_nb.notebook.model import Model
+    from camdl_nb.notebook.run import Run
 
 # Names load on first use, so that importing the package and `camdl --help` stay quick.
 _HOMES: dict[str, str] = {
@@ -18,6 +20,8 @@ _HOMES: dict[str, str] = {
     "Model": "model",
     "fit": "fitting",
     "load": "fitting",
+    "start": "fitting",
+    "Run": "run",
 }
 
 __all__ = [
@@ -26,9 +30,11 @@ __all__ = [
     "Fit",
     "FitGrid",
     "Model",
+    "Run",
     "__version__",
     "fit",
     "load",
+    "start",
 ]
 
 
@@ -40,3 +46,12 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return list(__all__)
+
+
+def load_ipython_extension(shell: Any) -> None:
+    """Add the `%%camdl` magic. Importing the package in IPython does so too."""
+    import_module("camdl_nb.notebook.magic").register(shell)
+
+
+if "IPython" in sys.modules and (_shell := sys.modules["IPython"].get_ipython()):
+    load_ipython_extension(_shell)

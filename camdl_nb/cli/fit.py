@@ -8,10 +8,12 @@ from typing import Annotated
 import typer
 
 from camdl_nb.cli.fit_run import FitFile, named_stage, run
+from camdl_nb.cli.viewing import report
 from camdl_nb.support.errors import CamdlError
 
 app = typer.Typer(no_args_is_help=True, help="Fit a model to data, and inspect the results.")
 app.command()(run)
+app.command()(report)
 app.command("scout", help="Search the bounds with many short chains.")(named_stage("scout"))
 app.command("refine", help="Converge on the best point that scout found.")(named_stage("refine"))
 app.command("validate", help="Polish the estimate, profile it and write its report.")(named_stage("validate"))

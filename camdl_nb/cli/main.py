@@ -10,6 +10,7 @@ from camdl_nb.cli.check import check
 from camdl_nb.cli.demo import demo
 from camdl_nb.cli.pfilter import pfilter
 from camdl_nb.cli.simulate import simulate
+from camdl_nb.cli.viewing import dashboard, lab
 from camdl_nb.support.errors import CamdlError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -21,6 +22,8 @@ def camdl() -> None:
 
 
 app.command()(demo)
+app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(lab)
+app.command()(dashboard)
 app.command()(check)
 app.command()(simulate)
 app.command("sim", hidden=True)(simulate)

@@ -1,19 +1,29 @@
 """A fit, as a user holds it: a read-only view of its directory."""
 
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
+from camdl_nb.display.fit.card import fit_card
+from camdl_nb.display.fit.plots import fit_charts
+from camdl_nb.display.fit.report import write_report
+from camdl_nb.display.kit.chart import plot
 from camdl_nb.display.status_text import brief_text, status_text
 from camdl_nb.display.summary_formats import summary
 from camdl_nb.inference.convergence import DtCheck, Gate
+from camdl_nb.inference.envelopes import predictive_check
 from camdl_nb.notebook.model import Model
+from camdl_nb.notebook.prediction import Prediction
+from camdl_nb.support.cpus import thread_count
 from camdl_nb.support.errors import CamdlError, Place
 from camdl_nb.workflow import grid
 from camdl_nb.workflow.data import data_frame
+from camdl_nb.workflow.evidence import Evidence
 from camdl_nb.workflow.inputs import Inputs, load_copies
 from camdl_nb.workflow.reading import FitRecord, refreshed
 from camdl_nb.workflow.records import Ess, Holdout, Interval, Result
@@ -60,6 +70,9 @@ class Fit:
 
     def __repr__(self) -> str:
         return brief_text(self._record)
+
+    def _repr_html_(self) -> str:
+        return fit_card(self._record)
 
     @property
     def path(self) -> Path:
@@ -164,6 +177,37 @@ class Fit:
     def traces(self) -> pl.DataFrame:
         """Every chain's iterations in the latest stage, even while it runs."""
         return self._record.stages[-1].traces()
+
+    def predict(
+        self, *, replicates: int = 200, seed: int | None = None, threads: int | None = None
+    ) -> Prediction:
+        """Simulate from the estimate, and count the observations outside the 5-95% envelope.
+
+        `seed` defaults to the fit's.
+        """
+        problem, seed = Evidence(self._record.final).problem, self.seed if seed is None else seed
+        return Prediction(
+            problem, seed, predictive_check(problem, self.params, replicates, seed, thread_count(threads))
+        )
+
+    def plot(self, kind: str = "traces", *, chain: int | None = None, against: "Fit | None" = None) -> Any:
+        """A HoloViews plot of "traces", "gate", "ess", "dt", "predictive" or "states".
+
+        `chain` picks one out from the rest. `fit.plot("dt", against=other)` puts two fits on one ladder.
+        """
+        if against is not None and not isinstance(against, Fit):
+            raise CamdlError(f"against is a {type(against).__name__}.", hint="Give another fit.")
+        return plot(*fit_charts(self._record, kind, chain, against and against._record))
+
+    def dashboard(self) -> Any:
+        """A Panel app with every plot, and selectors for stage and chain. It follows a running fit."""
+        from camdl_nb.display.dashboard.app import Dashboard
+
+        return Dashboard(lambda: self._record)
+
+    def report(self, path: str | os.PathLike[str]) -> Path:
+        """Write every stage's diagnostics as one HTML file that opens offline."""
+        return write_report(self._record, Path(path).expanduser())
 
     def summary(self, *, format: str = "text") -> str:
         """What `camdl fit summary` prints, as "text", "json" or "md"."""

@@ -1,15 +1,21 @@
-"""`cn.fit` and `cn.load`."""
+"""`cn.fit`, `cn.start` and `cn.load`."""
 
+import functools
+import inspect
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
+from camdl_nb.display.fit.watching import LiveCard
+from camdl_nb.display.kit.live import in_notebook
 from camdl_nb.display.terminal import terminal_observer
 from camdl_nb.language.load import load_model
 from camdl_nb.notebook.fit import Fit, FitGrid
 from camdl_nb.notebook.model import Model
+from camdl_nb.notebook.run import Run, Whereabouts
 from camdl_nb.support.errors import CamdlError, CamdlWarning
 from camdl_nb.support.stopping import Stopped
 from camdl_nb.workflow.compose import compose
@@ -19,9 +25,11 @@ from camdl_nb.workflow.reading import read_fit, read_fits
 from camdl_nb.workflow.run import Options, Request, request_at, request_for, run_fit
 
 PathLike = str | os.PathLike[str]
+Arguments = ParamSpec("Arguments")
+Outcome = TypeVar("Outcome")
 
 
-def fit(
+def _call(
     model: Model | PathLike,
     data: Any = None,
     *,
@@ -44,20 +52,8 @@ def fit(
     progress: str = "auto",
     threads: int | None = None,
     client: Any = None,
-) -> Fit | FitGrid:
-    """Fit a model to data, or run a fit file. A fit that is already on disk is returned at once.
-
-        cn.fit(model, data, estimate={"beta": (0.5, 5)}, fixed={"gamma": 0.5, "N0": 763, "I0": 3}, dt=0.1)
-        cn.fit("fit.toml", seed=28)
-
-    Every parameter must be in `estimate` or `fixed`. An entry of `estimate` is (lower, upper), None
-    for the model's bounds, or a mapping with any of bounds, start, rw_sd, transform, ivp and prior.
-    `stages` maps names to the keys of a fit file's stage, as in {"scout": {"chains": 16}, "refine": {}},
-    or lists some of scout, refine and validate. Each starts from the one before.
-
-    `fit_seeds`, or synthetic={"true_params": ..., "sim_seeds": "1:20"} in place of `data`, gives a
-    `FitGrid`. An interrupted fit returns what it has, and the same call resumes it.
-    """
+) -> tuple[Request, str]:
+    """The arguments of `fit` and `start`, checked."""
     description = {
         "estimate": estimate,
         "fixed": fixed,
@@ -79,8 +75,74 @@ def fit(
         threads=threads,
         client=client,
     )
-    request = make_request(model, data, description, options, output_dir)
-    return carry_out(request, terminal_observer(progress))
+    return make_request(model, data, description, options, output_dir), progress
+
+
+def _called_like(
+    read: Callable[Arguments, tuple[Request, str]],
+) -> Callable[[Callable[[Request, str], Outcome]], Callable[Arguments, Outcome]]:
+    """Give a function the arguments of `read`, so that `fit` and `start` share one list of them."""
+
+    def decorate(launch: Callable[[Request, str], Outcome]) -> Callable[Arguments, Outcome]:
+        @functools.wraps(launch)
+        def called(*args: Arguments.args, **keywords: Arguments.kwargs) -> Outcome:
+            return launch(*read(*args, **keywords))
+
+        returned = inspect.signature(launch).return_annotation
+        called.__signature__ = inspect.signature(read).replace(return_annotation=returned)  # type: ignore[attr-defined]
+        return called
+
+    return decorate
+
+
+@_called_like(_call)
+def fit(request: Request, progress: str) -> Fit | FitGrid:
+    """Fit a model to data, or run a fit file. A fit that is already on disk is returned at once.
+
+        cn.fit(model, data, estimate={"beta": (0.5, 5)}, fixed={"gamma": 0.5, "N0": 763, "I0": 3}, dt=0.1)
+        cn.fit("fit.toml", seed=28)
+
+    Every parameter must be in `estimate` or `fixed`. An entry of `estimate` is (lower, upper), None
+    for the model's bounds, or a mapping with any of bounds, start, rw_sd, transform, ivp and prior.
+    `stages` maps names to the keys of a fit file's stage, as in {"scout": {"chains": 16}, "refine": {}},
+    or lists some of scout, refine and validate. Each starts from the one before.
+
+    `fit_seeds`, or synthetic={"true_params": ..., "sim_seeds": "1:20"} in place of `data`, gives a
+    `FitGrid`. An interrupted fit returns what it has, and the same call resumes it.
+
+    A notebook shows a live card, and a terminal a progress bar; `progress="none"` shows nothing.
+    """
+    if not (progress == "auto" and in_notebook()):
+        return carry_out(request, terminal_observer(progress), _warn)
+    card, outcome = LiveCard(), None
+    try:
+        outcome = carry_out(request, card, _warn)
+    finally:
+        card.finish(outcome)
+    return outcome
+
+
+@_called_like(_call)
+def start(request: Request, progress: str) -> Run:
+    """Like `fit`, but in the background. A notebook shows the live dashboard, with a Stop button.
+
+        run = cn.start("fit.toml", seed=28)
+        fit = run.wait()
+
+    A mistake in the arguments is raised at once. The fit stops, ready to resume, if Python exits first.
+    """
+    request = replace(request, root=request.root.absolute())  # the working directory may change meanwhile
+    whereabouts = Whereabouts() if progress == "auto" and in_notebook() else None
+    observer = whereabouts or terminal_observer(progress)
+    path = request.folders[0] if len(request.folders) == 1 else request.root
+    run = Run(path, lambda: carry_out(request, observer, observer.note))
+    if whereabouts:
+        run._show(whereabouts)
+    return run
+
+
+def _warn(remark: str) -> None:
+    warnings.warn(remark, CamdlWarning, stacklevel=5)
 
 
 def make_request(
@@ -106,19 +168,18 @@ def make_request(
     return request_at(path, options, folder)
 
 
-def carry_out(request: Request, observer: Observer) -> Fit | FitGrid:
+def carry_out(request: Request, observer: Observer, tell: Callable[[str], None]) -> Fit | FitGrid:
     try:
         failures = run_fit(request, observer)
     except (KeyboardInterrupt, Stopped):
         if not any(map(stage_folders, request.folders)):
             raise
-        remark = "The fit was stopped. What was done is saved, and the same call resumes it."
-        warnings.warn(remark, CamdlWarning, stacklevel=3)
+        tell("The fit was stopped. What was done is saved, and the same call resumes it.")
     else:
         if failures:
             first = next(iter(failures.values()))
             remark = f"{len(failures)} of {len(request.cells)} fits failed. The first: {first}"
-            warnings.warn(remark, CamdlWarning, stacklevel=3)
+            tell(remark)
     records = [read_fit(folder.absolute()) for folder in request.folders if stage_folders(folder)]
     if not records:
         raise CamdlError("Every fit of the grid failed.", hint=f"See failures.tsv under {request.root}.")

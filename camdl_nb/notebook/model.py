@@ -3,20 +3,26 @@
 import os
 import warnings
 from collections.abc import Iterable
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
+from camdl_nb.display.cards.model import model_card, model_text
 from camdl_nb.inference.problem import Problem
 from camdl_nb.inference.simulation import simulate
 from camdl_nb.language.flat import FlatModel
 from camdl_nb.language.load import load_model, parse_model
+from camdl_nb.notebook.data import Data
 from camdl_nb.notebook.score import Score
 from camdl_nb.notebook.simulation import Simulation
 from camdl_nb.support.cpus import thread_count
 from camdl_nb.support.errors import CamdlWarning
 from camdl_nb.workflow.data import load_data
 from camdl_nb.workflow.executors import open_executor
+from camdl_nb.workflow.exploring import opening_conditions
 from camdl_nb.workflow.params import settle_conditions
 from camdl_nb.workflow.scoring import Point, score_points, why_impossible
+
+if TYPE_CHECKING:
+    from camdl_nb.notebook.explorer import Explorer
 
 
 class Model:
@@ -42,6 +48,12 @@ class Model:
         """The model in `text`. Its tables and covariates are found in the working directory."""
         return cls(parse_model(text, name=name))
 
+    def __repr__(self) -> str:
+        return model_text(self._flat)
+
+    def _repr_html_(self) -> str:
+        return model_card(self._flat)
+
     @property
     def name(self) -> str:
         return self._flat.name
@@ -61,6 +73,37 @@ class Model:
     @property
     def streams(self) -> tuple[str, ...]:
         return tuple(stream.name for stream in self._flat.streams)
+
+    def data(self, source: Any) -> Data:
+        """Read and check observations as this model will see them.
+
+        `source` is a path, a Polars or pandas frame, or a mapping from stream to either.
+        """
+        return Data(self._flat, load_data(self._flat, source))
+
+    def explore(
+        self,
+        data: Any,
+        params: Any = None,
+        *,
+        vary: Iterable[str] | None = None,
+        dt: float | None = None,
+        particles: int = 2000,
+        seed: int = 1,
+        backend: str | None = None,
+        scenario: str | None = None,
+    ) -> "Explorer":
+        """Sliders for the parameters and dt, which redraw the simulated envelope and score the data.
+
+            explorer = model.explore(data, {"N0": 763, "I0": 3}, dt=0.1)
+
+        A parameter with bounds needs no value. `vary` names the sliders; by default there are up to 16.
+        """
+        from camdl_nb.notebook.explorer import Explorer
+
+        at = opening_conditions(self._flat, params, backend=backend, dt=dt, scenario=scenario)
+        problem = Problem(at.model, load_data(at.model, data), at.backend, at.dt)
+        return Explorer(problem, at.params, vary, particles, seed)
 
     def simulate(
         self,

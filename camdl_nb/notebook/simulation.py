@@ -1,7 +1,15 @@
 """Simulated epidemics, as a user holds them."""
 
+from functools import cached_property
+from typing import Any
+
 import polars as pl
 
+from camdl_nb.display import words
+from camdl_nb.display.cards.results import simulation_card
+from camdl_nb.display.charts.series import state_chart, stream_charts
+from camdl_nb.display.kit.chart import Chart, plot
+from camdl_nb.inference.envelopes import Envelope, state_envelopes, stream_envelopes
 from camdl_nb.inference.simulation import Trajectories
 from camdl_nb.workflow.frames import observation_frame, trajectory_frame
 from camdl_nb.workflow.params import Conditions
@@ -13,6 +21,29 @@ class Simulation:
     def __init__(self, conditions: Conditions, seed: int, simulated: Trajectories) -> None:
         self._conditions, self._seed, self._simulated = conditions, seed, simulated
 
+    def __repr__(self) -> str:
+        at, count = self._conditions, words.counted(self._simulated.replicates, "replicate")
+        method = f"{at.backend}, dt = {at.dt:g}, seed {self._seed}"
+        return f"Simulation of {words.printable(at.model.name)}: {count} ({method})"
+
+    def _repr_html_(self) -> str:
+        return simulation_card(
+            self._conditions, self._seed, self._simulated.replicates, self._charts(), self._streams
+        )
+
+    @cached_property
+    def _streams(self) -> dict[str, Envelope]:
+        return stream_envelopes(self._simulated)
+
+    def _charts(self) -> list[Chart]:
+        model, simulated = self._conditions.model, self._simulated
+        states = state_chart(model, state_envelopes(model, simulated))
+        return [states, *stream_charts(model, self._streams, simulated.replicates)]
+
+    def plot(self) -> Any:
+        """Medians and 5-95% bands of the compartments and the streams, as a HoloViews plot."""
+        return plot(*self._charts())
+
     @property
     def trajectories(self) -> pl.DataFrame:
         """replicate, time, each compartment, and each `flow_<transition>` since the row before."""
@@ -20,5 +51,5 @@ class Simulation:
 
     @property
     def observations(self) -> pl.DataFrame:
-        """replicate, time and each stream's noisy readings. One replicate's rows can be fitted as they are."""
+        """replicate, time and each stream's noisy readings. One replicate's rows can be fitted as data."""
         return observation_frame(self._simulated)

@@ -2,7 +2,7 @@
 
 A card is nested calls from `html`. A plain `str` is always escaped; only `Html` passes through.
 A figure is described once, as a `Chart`, which draws itself as inline SVG inside any block, and
-becomes a HoloViews plot through `interactive.plot`.
+becomes a HoloViews plot through `chart.plot`.
 
 >>> from camdl_nb.display.kit import html
 >>> from camdl_nb.display.kit.chart import Axis, Band, Chart, Line, Points, Threshold
@@ -21,10 +21,12 @@ becomes a HoloViews plot through `interactive.plot`.
 True
 
 - `html`: card, verdict, key_numbers, table, frame, facts, fold, explain, row, badge, meter, code, number.
-- `chart`: Line, Band, Points, Segments, Boxes, HeatMap, Threshold, Zone; bar_chart, interval_chart, histogram.
+- `chart`: Line, Lines, Band, Points, Segments, Boxes, HeatMap, Threshold, Zone; bar_chart, interval_chart,
+  histogram.
 - `palette`: the colours. They, and all of the above, read on light and dark themes alike.
-- `interactive.plot(*charts)`: a themed HoloViews object. Its notebook output carries an SVG still for GitHub.
+- `chart.plot(*charts)`: a themed HoloViews object. Its notebook output carries an SVG still for GitHub.
 - `live.LiveView`: a throttled output, updated in place, that ends as a static card.
 
-Commit a notebook through `python docs/refresh_notebooks.py NOTEBOOK`, which runs it and keeps only the stills.
+Before committing a notebook, `python docs/refresh_notebooks.py NOTEBOOK` runs it and keeps only the stills.
+A new section of a fit's card, report and dashboard is one line in `display/fit/registry.py`.
 """

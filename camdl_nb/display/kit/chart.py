@@ -74,7 +74,7 @@ class Band(Mark):
     low: ArrayLike
     high: ArrayLike
     _: KW_ONLY
-    opacity: float = 0.22
+    opacity: float = 0.26
 
     def reach(self) -> tuple[Floats, Floats]:
         return floats(self.x), floats(self.low, self.high)
@@ -201,6 +201,13 @@ class Chart:
         from camdl_nb.display.kit.svg import draw
 
         return draw(self)
+
+
+def plot(*charts: Chart, columns: int = 3) -> Any:
+    """The charts as a HoloViews object. Only now is that library loaded."""
+    from camdl_nb.display.kit import interactive
+
+    return interactive.plot(*charts, columns=columns)
 
 
 def _named_chart(marks: Sequence[Mark], names: Sequence[str], x: Axis, options: Mapping[str, Any]) -> Chart:

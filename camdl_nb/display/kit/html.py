@@ -50,9 +50,8 @@ def _div(style: str, *body: object) -> Html:
 def themed(*body: object) -> Html:
     """Blocks with our type and table styles, but without a card's frame."""
     # The two ignore classes keep MathJax off a user's dollar signs.
-    return Html(
-        '<div class="camdl mathjax_ignore tex2jax_ignore" style="font:13.5px/1.45 {};text-align:left">{}{}</div>'
-    ).format(FONT, _STYLE, join(body))
+    classes, style = "camdl mathjax_ignore tex2jax_ignore", f"font:13.5px/1.45 {FONT};text-align:left"
+    return Html('<div class="{}" style="{}">{}{}</div>').format(classes, style, _STYLE, join(body))
 
 
 def card(kind: str, title: object, *body: object, note: object = None) -> Html:
@@ -146,10 +145,12 @@ def explain(text: object) -> Html:
     return _div(f"font-size:12.5px;margin:2px 0 6px;{_MUTED}", text)
 
 
-def row(*items: object) -> Html:
+def row(*items: object, gap: int = 14) -> Html:
     """Charts or blocks side by side, wrapping when the page is narrow."""
     cells = [_div("min-width:0;max-width:100%", item) for item in items if item is not None]
-    return _div("display:flex;flex-wrap:wrap;gap:6px 14px;align-items:flex-start;margin:6px 0", *cells)
+    if not cells:
+        return Html()
+    return _div(f"display:flex;flex-wrap:wrap;gap:6px {gap}px;align-items:flex-start;margin:6px 0", *cells)
 
 
 def meter(fraction: float, colour: str = BLUE) -> Html:

@@ -13,19 +13,24 @@ from camdl_nb.display.kit import chart as marks
 from camdl_nb.display.kit import html
 from camdl_nb.display.kit.chart import Chart, floats
 from camdl_nb.display.kit.live import in_notebook
-from camdl_nb.display.kit.palette import FONT, GREY, INK, RAMP, ramp_colour
+from camdl_nb.display.kit.palette import FONT, GREY, INK, ramp_colour
 from camdl_nb.display.kit.scale import Scale, scales
 
+_PAGE = 900
 STILL_MARKER = "<!--camdl still-->"
 
 
-def plot(*charts: Chart, columns: int = 2) -> Any:
+def plot(*charts: Chart, columns: int = 3) -> Any:
     """An Overlay for one chart, and a Layout for several."""
     load_extension()
     overlays = [overlay(chart) for chart in charts]
     whole = overlays[0]
     if len(overlays) > 1:
-        whole = hv.Layout(overlays).cols(columns).opts(shared_axes=False, toolbar="right", backend="bokeh")
+        whole = (
+            hv.Layout(overlays)
+            .cols(max(1, min(columns, _PAGE // max(each.width for each in charts))))
+            .opts(shared_axes=False, merge_tools=False, backend="bokeh")
+        )
     # On the instance, because HoloViews looks its classes up by exact type. A derived plot drops it.
     whole._repr_mimebundle_ = partial(
         with_still, whole._repr_mimebundle_, lambda: html.themed(html.row(*charts))
@@ -77,7 +82,7 @@ def overlay(chart: Chart, **options: Any) -> Any:
 
 
 def _plain(text: str) -> str:
-    """Bokeh would typeset text between TeX delimiters, and reads tooltips' names as text."""
+    """Bokeh would typeset text between TeX delimiters."""
     return re.sub(r"(\$|\\)(?=[$(\[])", "\\1\u200b", text)
 
 
@@ -186,6 +191,6 @@ def _heat_map(mark: marks.HeatMap, dims: list[Any]) -> Any:
     value = hv.Dimension("value", label=_plain(mark.label) or "value")
     bar = {"background_fill_alpha": 0, "major_label_text_color": GREY, "title_text_color": GREY, "width": 10}
     return hv.Rectangles((*boxes.corners(), values), [*dims, "x1", "y1"], [value]).opts(
-        color="value", cmap=[ramp_colour(at) for at in np.linspace(0, 1, 10 * len(RAMP))], clim=mark.colour_range(),
+        color="value", cmap=[ramp_colour(at) for at in np.linspace(0, 1, 64)], clim=mark.colour_range(),
         line_alpha=0, colorbar=True, colorbar_opts=bar, tools=["hover"], backend="bokeh",
     )  # fmt: skip

@@ -54,6 +54,19 @@ class LiveView:
         """Leave this behind; by default, nothing."""
         self._show(render)
 
+    def give_way_to(self, outcome: object) -> None:
+        """Clear the view if the cell ends by showing `outcome`, which would be the same card twice."""
+        if not self._handle:
+            return
+        events = sys.modules["IPython"].get_ipython().events
+
+        def after_cell(cell: Any) -> None:
+            events.unregister("post_run_cell", after_cell)
+            if cell is not None and cell.result is outcome and not cell.info.raw_cell.rstrip().endswith(";"):
+                self.finish()
+
+        events.register("post_run_cell", after_cell)
+
     def _show(self, render: Callable[[], str]) -> None:
         if not self._working:
             return

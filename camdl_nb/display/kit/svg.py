@@ -16,7 +16,7 @@ from camdl_nb.display.kit.scale import Scale, scales
 
 LETTER = 6.3  # a letter's mean width in pixels, as there is no font to measure
 _LINE = 17
-_VERTICES = 1500  # shared among the lines of one mark
+_VERTICES = 1600  # shared among the lines of one mark
 
 
 def text(x: float, y: float, words: str, anchor: str = "start", extra: str = "") -> str:
@@ -61,9 +61,11 @@ def draw(chart: Chart) -> str:
     heat = next((mark for mark in chart.marks if isinstance(mark, marks.HeatMap)), None)
     area = _Area(x_scale, y_scale, chart.width - left - (74 if heat else 12), height)
     # A nested svg clips its content without the id that a clip path would need.
-    inside = "".join(_mark(mark, area) for mark in chart.marks)
+    inside = "".join(_mark(mark, area) for mark in chart.marks if not isinstance(mark, marks.Points))
+    # Points go on top and unclipped, so that one on an axis is whole.
+    points = "".join(_mark(mark, area) for mark in chart.marks if isinstance(mark, marks.Points))
     plot = f'<svg width="{area.width}" height="{height}" overflow="hidden">{inside}</svg>'
-    body = _axes(area, y_ticks, left) + plot + (_colour_bar(heat, area) if heat else "")
+    body = _axes(area, y_ticks, left) + plot + points + (_colour_bar(heat, area) if heat else "")
     description = chart.title or f"{chart.y.label} by {chart.x.label}"
     return canvas(
         chart.width, chart.height, description, f'{heading}<g transform="translate({left} {top})">{body}</g>'
@@ -124,7 +126,11 @@ def _mark(mark: marks.Mark, area: _Area) -> str:
         case marks.Lines():
             return _lines(mark, area)
         case marks.Points():
-            return _dots(mark, area.x(mark.x), area.y(mark.y))
+            x, y = area.x(mark.x), area.y(mark.y)
+            within = (abs(x - area.width / 2) <= area.width / 2 + 1) & (
+                abs(y - area.height / 2) <= area.height / 2 + 1
+            )
+            return _dots(mark, x[within], y[within])
         case marks.Band():
             x, low, high = _placed(area.x(mark.x), area.y(mark.low), area.y(mark.high))
             return _fill(mark, _through(floats(x, x[::-1]), floats(low, high[::-1])))

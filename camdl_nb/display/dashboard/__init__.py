@@ -1,0 +1,1 @@
+"""The Panel dashboard of a fit, in a notebook or served on its own."""

@@ -1,0 +1,169 @@
+"""The top of a fit's card: can it be trusted, what comes next, and the main numbers."""
+
+import math
+from collections.abc import Mapping
+
+from camdl_nb.display import words
+from camdl_nb.display.bars import time_left
+from camdl_nb.display.fit.particulars import agreement_badge
+from camdl_nb.display.fit.topic import Topic
+from camdl_nb.display.kit import html
+from camdl_nb.display.kit.html import Html, number
+from camdl_nb.workflow.evidence import Evidence
+from camdl_nb.workflow.reading import FitRecord, StageRecord
+from camdl_nb.workflow.records import Result
+
+MOST_TILES = 10
+MOST_NOTICES = 3
+_ASSURANCES = {
+    "gate": "the chains agree",
+    "dt": "dt is fine enough",
+    "predictive": "simulations cover the data",
+}
+
+
+def fit_title(fit: FitRecord) -> str:
+    return fit.label or fit.final.sources.model_name
+
+
+def stage_note(stage: StageRecord) -> str:
+    return f"{stage.name} · {stage.setup.algorithm} · dt = {stage.setup.dt:g} · seed {stage.setup.seed}"
+
+
+def verdict(result: Result, topics: Mapping[str, Topic]) -> Html:
+    """The worst topic speaks first. The result's notices say what to do."""
+    advice: list[object] = [notice.text for notice in result.notices[:MOST_NOTICES]]
+    if len(result.notices) > MOST_NOTICES:
+        advice.append(f"{len(result.notices) - MOST_NOTICES} more are under Warnings.")
+    for status in ("fail", "warn"):
+        if worst := next((topic for topic in topics.values() if topic.status == status), None):
+            pointer = f"See {worst.title} below: {worst.note}."
+            return html.verdict(status, worst.concern or worst.note, *(advice or [pointer]))
+    if result.notices:
+        return html.verdict("warn", "The checks pass, but read this before you use the estimate.", *advice)
+    passed = [phrase for key, phrase in _ASSURANCES.items() if key in topics and topics[key].status == "pass"]
+    if not passed:
+        return html.verdict("info", "The stage has finished, and raised no warning.")
+    listed = " and ".join(filter(None, [", ".join(passed[:-1]), passed[-1]]))
+    step = "fit.profile(name)" if "predictive" in topics else "fit.predict()"
+    purpose = (
+        "to learn how well the data pin a parameter down"
+        if "predictive" in topics
+        else "to hold it to the data"
+    )
+    return html.verdict(
+        "pass",
+        f"The fit passes its checks: {listed}.",
+        html.join(["Next: ", html.code(step), f" {purpose}."]),
+    )
+
+
+def estimate_numbers(evidence: Evidence, result: Result) -> Html:
+    limit = result.gate.a_thresh if result.gate else math.inf
+    tiles: dict[str, object] = {
+        name: (
+            result.params[name],
+            agreement_badge(result.agreement[name], limit) if name in result.agreement else None,
+        )
+        for name in list(evidence.setup.estimated)[:MOST_TILES]
+    }
+    error = f"± {result.se:.2f}" if result.se else None
+    return html.key_numbers(tiles | {"log-likelihood": (number(result.loglik, decimals=2), error)})
+
+
+def unfinished_verdict(stage: StageRecord) -> Html:
+    progress = stage.progress
+    assert progress is not None
+    if progress.state == "running":
+        pace = [f"{progress.fraction:.0%}", progress.phase, time_left(progress.seconds_left)]
+        line = Html("<b>{}</b>\u2002{}").format(stage.name, html.muted(" · ".join(filter(None, pace))))
+        return html.join([line, html.meter(progress.fraction)])
+    if progress.state == "failed":
+        return html.verdict("fail", f"Stage {stage.name} failed.", *(progress.error or "").splitlines())
+    return html.verdict(
+        "warn",
+        f"Stopped {progress.fraction:.0%} of the way through {stage.name}.",
+        "What was done is saved. Run the same fit again, and it carries on from here.",
+    )
+
+
+def standing_numbers(evidence: Evidence) -> Html:
+    """Where an unfinished stage's chains have got to."""
+    standing = evidence.standing
+    if standing is None:
+        return html.explain("No iteration has finished yet.")
+    tiles: dict[str, object] = {}
+    for name, value in list(standing.params.items())[:MOST_TILES]:
+        a_hat = standing.agreement.get(name, math.nan)
+        tiles[name] = (
+            number(value, 3),
+            html.muted("so far") if math.isnan(a_hat) else agreement_badge(a_hat),
+        )
+    tiles["log-likelihood"] = (number(standing.loglik, decimals=1), html.muted("best chain"))
+    if not math.isnan(standing.ess_mean):
+        tiles["ESS"] = (number(standing.ess_mean, decimals=0), html.muted(f"lowest {standing.ess_min:,.0f}"))
+    return html.key_numbers(tiles)
+
+
+def headline(evidence: Evidence, topics: Mapping[str, Topic]) -> Html:
+    if result := evidence.result:
+        return html.join([verdict(result, topics), estimate_numbers(evidence, result)])
+    return html.join([unfinished_verdict(evidence.stage), standing_numbers(evidence)])
+
+
+def warnings_section(result: Result | None) -> Html | None:
+    """Every warning, where the verdict has no room for them all."""
+    if not (result and len(result.notices) > MOST_NOTICES):
+        return None
+    rows = [(notice.message, notice.advice) for notice in result.notices]
+    return html.fold("Warnings", html.table(["what", "what to do"], rows), note=len(rows), status="warn")
+
+
+def stage_trail(fit: FitRecord) -> Html:
+    """Each stage's state, on one line."""
+
+    def step(stage: StageRecord) -> object:
+        if not stage.result:
+            return Html("<b>{}</b>").format(stage.name)
+        passed = not stage.result.gate or stage.result.gate.passed
+        return html.badge(
+            "pass" if passed else "fail", f"{stage.name} {number(stage.result.loglik, decimals=1)}"
+        )
+
+    return Html("\u2002›\u2002").join([*map(step, fit.stages), *map(html.muted, fit.pending)])  # type: ignore[list-item]
+
+
+def stages_section(fit: FitRecord) -> Html | None:
+    if len(fit.stages) + len(fit.pending) < 2:
+        return None
+
+    def row(stage: StageRecord) -> tuple[object, ...]:
+        keys, result = stage.setup.keys, stage.result
+        counts = [
+            words.counted(keys[f"{noun}s"], noun)
+            for noun in ("chain", "particle", "iteration")
+            if f"{noun}s" in keys
+        ]
+        gate = result and result.gate
+        outcome = (
+            html.badge("pass" if gate.passed else "fail", f"Â {words.fixed(gate.a_hat, 3)}")
+            if gate
+            else stage.state
+        )
+        return (
+            stage.name,
+            stage.setup.algorithm,
+            " × ".join(counts),
+            number(result and result.loglik, decimals=2),
+            outcome,
+        )
+
+    rows = [*map(row, fit.stages), *((name, "", "", "", "not started") for name in fit.pending)]
+    return html.fold(
+        "Stages",
+        html.explain(
+            'Each stage starts from what the one before found. fit["name"] shows any of them in full.'
+        ),
+        html.table(["stage", "method", "budget", "log-likelihood", ""], rows),
+        note=stage_trail(fit),
+    )
