@@ -36,7 +36,8 @@ class Session:
 
 
 def run_stage(task: Task, folder: Path, session: Session) -> StageRecord:
-    if not session.force and (stage := _cached(task, folder, session.label)):
+    at_rest = not (session.force or workspace.needs_recovery(folder))
+    if at_rest and (stage := _cached(task, folder, session.label)):
         return _reuse(stage, session)
     session.before_running(task.inputs)
     setup = algorithms.find(task.stage.algorithm).prepare(task)

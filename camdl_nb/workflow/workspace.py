@@ -46,11 +46,19 @@ def _acquired(lock: filelock.BaseFileLock, seconds: float) -> bool:
     return True
 
 
+def _awaits_commit(stage: Path) -> bool:
+    run = read_run(partial_folder(stage))
+    return run is not None and run.get("status") != "running"
+
+
+def needs_recovery(stage: Path) -> bool:
+    return _awaits_commit(stage) or retired_folder(stage).exists()
+
+
 def recover(stage: Path) -> None:
     """Finish a `commit` that was cut short. Call with the lock held."""
     with writing(stage):
-        run = read_run(partial_folder(stage))
-        if run and run["status"] != "running":
+        if _awaits_commit(stage):
             commit(stage)
         elif retired_folder(stage).exists():
             _dismiss_retired(stage)
