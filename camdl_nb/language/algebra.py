@@ -29,6 +29,7 @@ class Algebra:
     def __init__(self) -> None:
         self._known: dict[object, Expr] = {}
         self._depths: dict[Expr, int] = {}
+        self._headcounts: dict[Expr, frozenset[str]] = {}
         self.zero, self.one = self.number(0.0), self.number(1.0)
 
     def number(self, value: float) -> Expr:
@@ -85,6 +86,19 @@ class Algebra:
                 f"Position {index.value:g} is outside the table.", f"Count from 0 to {len(options) - 1}."
             )
         return options[int(index.value)]
+
+    def is_share(self, part: Expr, whole: Expr) -> bool:
+        """Whether both are plain totals of compartments, and the whole includes the part."""
+        return frozenset() < self._headcount(part) <= self._headcount(whole)
+
+    def _headcount(self, expr: Expr) -> frozenset[str]:
+        """The compartments that an expression adds up, or none if it does anything else."""
+        if expr.op not in ("add", "sum"):
+            return frozenset([expr.name] if expr.op == "pop" else [])
+        if expr not in self._headcounts:
+            parts = [self._headcount(term) for term in expr.args]
+            self._headcounts[expr] = frozenset().union(*parts) if all(parts) else frozenset()
+        return self._headcounts[expr]
 
     def _fold(self, op: str, args: tuple[Expr, ...]) -> Expr:
         try:

@@ -30,6 +30,7 @@ class Lowering:
         self._depth = 0
         self._under_way: set[tuple[Symbol, Levels]] = set()
         self._mentions: dict[Node, frozenset[str]] = {}
+        self._summands: set[Node] = set()
         self.used: set[Symbol] = set()
 
     def lower(self, node: Node, env: Env) -> Expr:
@@ -152,9 +153,17 @@ class Lowering:
 
     def _multiply(self, node: Node, env: Env) -> Expr:
         value = self.lower(node.args[0], env)
+        above = [value]
         for factor in node.args[1:]:
-            op, operand = ("div", factor.args[0]) if factor.kind == "divisor" else ("mul", factor)
-            value = self.algebra.apply(op, value, self.lower(operand, env))
+            if factor.kind != "divisor":
+                above.append(self.lower(factor, env))
+                value = self.algebra.apply("mul", value, above[-1])
+                continue
+            below = self.lower(factor.args[0], env)
+            if node in self._summands and any(self.algebra.is_share(part, below) for part in above):
+                # An empty stratum adds nothing: I[b] / N[b] is 0 / 1 there. Any other 0 / 0 stays a fault.
+                below = self.algebra.apply("add", below, self.algebra.apply("eq", below, 0))
+            value = self.algebra.apply("div", value, below)
         return value
 
     def _operator(self, node: Node, env: Env) -> Expr:
@@ -210,6 +219,7 @@ class Lowering:
         if node not in self._mentions:
             own = {variable.text for binding in node.args[:-1] for variable in binding.args}
             self._mentions[node] = frozenset(part.text for part in node.walk()) - own
+            self._summands.add(node.args[-1])
         # Strata that the sum does not mention share one copy of it.
         env = {name: bound for name, bound in env.items() if name in self._mentions[node]}
         return self.sharing.once((node, *env.values()), self._write_out, node, env)

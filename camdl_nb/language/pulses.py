@@ -37,9 +37,6 @@ def _copies(decl: PulseDecl, lowering: Lowering, span: Span) -> Iterator[Pulse]:
             continue
         if (schedule := read_schedule(options, env, lowering, span)) is None:
             raise Mistake(decl.name, f"'{base}' has no times.", "Add at = [30, 60], or every = 30 'days.")
-        if schedule.times and schedule.times[0] <= span[0]:
-            message = f"Nothing fires at or before the start, time {span[0]:g}. Use init, or a later time."
-            source.warn(options["at"], message)
         yield Pulse(
             flat_name(base, levels_of(bindings, env)),
             base,

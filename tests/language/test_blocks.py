@@ -124,7 +124,8 @@ def test_a_let_that_uses_projected_follows_each_stream():
     model = load(
         AGES
         + """let twice = 2 * projected  let mean = sum(a in age, gamma[a] * twice)
-        observations { y[p in patch] : { projected = I[old, p]  likelihood = normal(mean = mean, sd = twice) } }"""
+        observations { y[p in patch] : { projected = I[old, p]
+          likelihood = normal(mean = mean, sd = twice) } }"""
     )
     west = by_name(model.streams)["y_west"]
     assert names_in(west.args.values(), "pop") == ["I_old_west"]

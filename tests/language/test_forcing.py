@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.interpolate import BSpline, CubicSpline
 
-from tests.language.models import AGES, SIR, evaluate, formula
+from camdl_nb.inference.simulation import simulate
+from tests.language.models import AGES, SIR, evaluate, formula, load
 
 TIMES = np.linspace(-13.3, 47.9, 41)
 KNOTS, VALUES = [0, 4, 10, 25], [1, 3, 2, 7]
@@ -109,3 +110,21 @@ def test_an_indexed_covariate_has_a_curve_for_each_level(column, setting):
 def test_an_indexed_forcing_reads_indexed_parameters():
     forcing = "forcing { f[a in age] : piecewise 'per_day { breakpoints = [5]  values = [0, gamma[a]] } }"
     assert evaluate(formula("f[old]", AGES + forcing)[0], t=6, gamma_old=0.4) == 0.4
+
+
+@pytest.mark.parametrize(
+    "forcing",
+    [
+        "periodic 'count { period = 6  values = [1, 2, beta] }",
+        "piecewise 'count { breakpoints = [1, 14]  values = [5, beta, 1] }",
+        "periodic_spline 'count { period = 20  n_basis = 4  coefs = [1, beta, 2, 5] }",
+        "interpolated 'count { times = [2, 4, 10]  values = [1, beta, 2]  method = spline }",
+    ],
+)
+def test_the_engine_follows_a_forcing_at_the_right_times(forcing):
+    model = load(
+        f"""compartments {{ S }}  parameters {{ beta : real }}  forcing {{ f : {forcing} }}
+        events {{ mark : set(S, 1e6 * f(t)) {{ every = 1  from = 1 }} }}  simulate {{ to = 30 }}"""
+    )
+    found = simulate(model, {"beta": 3.0}, dt=0.1).states["S"][1:, 0] / 1e6
+    assert found == pytest.approx(course(forcing, range(1, 31)), abs=1e-6)

@@ -1,5 +1,6 @@
 import pytest
 
+from camdl_nb.inference.simulation import simulate
 from camdl_nb.language import limits
 from camdl_nb.language.load import parse_model
 from camdl_nb.support.errors import CamdlError
@@ -11,6 +12,16 @@ def test_examples_load_without_warnings(text):
     model = parse_model(text, files=FILES)
     assert model.transitions
     assert model.warnings == ()
+
+
+@pytest.mark.parametrize("text", MODELS, ids=range(len(MODELS)))
+def test_examples_simulate(text):
+    model = parse_model(text, files=FILES)
+    middling = {
+        name: min(max(0.2, each.limits[0]), each.limits[1]) for name, each in model.parameters.items()
+    }
+    states = simulate(model, middling).states
+    assert sum(states[each.name][-1, 0] for each in model.compartments) > 0
 
 
 @pytest.mark.parametrize(("text", "message"), REFUSALS, ids=range(len(REFUSALS)))

@@ -226,7 +226,6 @@ def test_sound_dimensions_pass_quietly(text):
         (rate("beta * S * (1 - exp(-gamma * 1 'days))"), "mean dt"),
         ("let spare = bta", "Undeclared name 'bta'"),
         ("let rho = 0.5", "hides the parameter"),
-        ("events { x : add(I, 1) at [0] }", "Use init"),
         ("output { summary { peak = max(I) } }", "no effect"),
         ("transitions { recovery_fast : I --> R @ beta * I }" + stream("incidence(recovery)"), "also counts"),
         (

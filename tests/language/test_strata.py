@@ -44,6 +44,15 @@ def test_indices(text, expected):
     assert show(formula(text, AGES)[0]) == expected
 
 
+def test_an_empty_stratum_adds_nothing_to_a_sum_but_other_divisions_by_zero_stay():
+    text = AGES + "let N[a in age] = S[a] + I[a] + R[a]"
+    state = {each.name: 0 for each in load(text).compartments} | {"I_old_mid": 1, "S_old_east": 3, "beta": 2}
+    assert evaluate(formula("sum(a in age, beta * I[a] / N[a])", text)[0], **state) == 0.5
+    for faulty in ("I[young] / N[young]", "sum(a in age, I[old] / N[a])", "sum(a in age, beta / N[a])"):
+        with pytest.raises(ZeroDivisionError):
+            evaluate(formula(faulty, text)[0], **state)
+
+
 def test_guards_pairs_and_compartment_loops():
     model = load(
         AGES
@@ -185,7 +194,8 @@ def test_skipping_zeros_agrees_with_matrix_algebra(term, exact):
     rng = np.random.default_rng(3)
     matrix, state = rng.integers(1, 9, (6, 6)) * (rng.random((6, 6)) < 0.3), rng.random(6)
     text, rows = network(6, {at: value for at, value in np.ndenumerate(matrix) if value})
-    stream = f"observations {{ x[p in n] : {{ projected = sum(q in n, {term})  likelihood = poisson(rate = 1) }} }}"
+    settings = f"projected = sum(q in n, {term})  likelihood = poisson(rate = 1)"
+    stream = f"observations {{ x[p in n] : {{ {settings} }} }}"
     values = {f"I_n{i}": value for i, value in enumerate(state)}
     found = [evaluate(each.projected, **values) for each in load(text + stream, w=rows).streams]
     assert found == pytest.approx(exact(matrix, state))
