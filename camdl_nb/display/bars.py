@@ -60,15 +60,17 @@ class Bar:
 def counting(label: str, total: int, style: str = "auto") -> Iterator[Callable[[], None]]:
     """Gives a function to call after each of `total` equal pieces of work. Progress goes to stderr."""
     style = settled_style(style, sys.stderr)
-    bar, began = Bar(label, sys.stderr), time.monotonic()
-    done, due = 0, began + QUIET_SECONDS
+    bar = Bar(label, sys.stderr)
+    done, began, due = 0, 0.0, 0.0
 
     def advance() -> None:
-        nonlocal done, due
+        nonlocal done, began, due
         done, now = done + 1, time.monotonic()
+        if done == 1:  # the first piece also loaded the engine, and says nothing about the pace
+            began, due = now, now + QUIET_SECONDS
         if style == "none" or now < due:
             return
-        left = time_left((now - began) * (total - done) / done)
+        left = time_left((now - began) * (total - done) / (done - 1))
         if style == "pretty":
             bar.show(done / total, left)
         else:
