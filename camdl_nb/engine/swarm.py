@@ -27,10 +27,7 @@ def bytes_needed(program: Program, count: int) -> int:
 
 
 class Swarm:
-    """`own` holds [parameter, particle] values for the purpose's `own` parameters, then its walks.
-
-    `first` numbers the first particle, a multiple of WIDTH, when this is one batch of many.
-    """
+    """`own` holds [parameter, particle] values for the purpose's `own` parameters, then its walks."""
 
     def __init__(
         self,
@@ -40,7 +37,6 @@ class Swarm:
         *,
         own: Floats | None = None,
         scales: Floats | None = None,
-        first: int = 0,
     ) -> None:
         from camdl_nb.engine.kernel.cache import load_kernel  # Numba is slow to import
 
@@ -56,7 +52,6 @@ class Swarm:
         self._particles = Particles(
             count,
             key,
-            first // WIDTH,
             self._states.reshape(-1),
             aligned_zeros(self._blocks * WIDTH),
             np.empty(self._blocks * WIDTH + 1, np.int64),

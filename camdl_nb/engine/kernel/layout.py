@@ -119,7 +119,6 @@ class Clock(NamedTuple):
 class Particles(NamedTuple):
     count: int
     key: int
-    first_block: int  # for the random streams, when a batch is part of a larger run
     states: Floats  # [2, block, row, lane]: a stop reads one half and writes the other
     weights: Floats  # [particle]: logs after a move, plain after weighing
     ancestors: Integers  # [particle]
