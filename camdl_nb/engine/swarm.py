@@ -27,7 +27,10 @@ def bytes_needed(program: Program, count: int) -> int:
 
 
 class Swarm:
-    """`own` holds [parameter, particle] values for the purpose's `own` parameters, then its walks."""
+    """`own` holds [parameter, particle] values for the purpose's `own` parameters, then its walks.
+
+    `first` numbers the first particle, a multiple of WIDTH, when this is one batch of many.
+    """
 
     def __init__(
         self,
@@ -37,6 +40,7 @@ class Swarm:
         *,
         own: Floats | None = None,
         scales: Floats | None = None,
+        first: int = 0,
     ) -> None:
         from camdl_nb.engine.kernel.cache import load_kernel  # Numba is slow to import
 
@@ -52,6 +56,7 @@ class Swarm:
         self._particles = Particles(
             count,
             key,
+            first,
             self._states.reshape(-1),
             aligned_zeros(self._blocks * WIDTH),
             np.empty(self._blocks * WIDTH + 1, np.int64),

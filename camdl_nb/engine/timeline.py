@@ -62,7 +62,6 @@ class Timeline:
         self.pulses = np.zeros(self.steps + 1, np.int64)
         for firings in self._firings.values():
             self.pulses[firings] = 1
-        self._check_curves()
 
     def _time_at(self, steps: Floats | Integers) -> Floats:
         # Rounded, so that 30 steps of 0.1 compare equal to 3.
@@ -149,17 +148,18 @@ class Timeline:
             warnings.warn(message, CamdlWarning, stacklevel=2)
         return ends[ends <= self.steps] - 1
 
-    def _check_curves(self) -> None:
+    def uncovered(self) -> tuple[str, Place] | None:
+        """The first covariate that does not span this run, if there is one."""
         first, last, slack = self.times[0], self.times[-1], self.dt * OFF_GRID
         for curve in self.model.curves.values():
             early = curve.first > first + slack
             if early or curve.last < last - slack:
-                raise CamdlError(
+                cause = (
                     f"The covariate '{curve.name}' covers t = {curve.first:g} to {curve.last:g}, "
-                    f"but this run needs {first:g} to {last:g}.",
-                    Place(curve.source, curve.first_line if early else curve.last_line),
-                    "Extend the covariate, or shorten the data or the simulation.",
+                    f"but this run needs {first:g} to {last:g}."
                 )
+                return cause, Place(curve.source, curve.first_line if early else curve.last_line)
+        return None
 
     def column(self, key: tuple[Any, ...], *, by_step: bool) -> Floats:
         """The values of a `Graph.clock` input at every step, or at every stop."""

@@ -36,6 +36,8 @@ class Problem:
         check_backend(self.model, self.backend)
         if not len(self.observed_stops):
             raise CamdlError("The data hold no value to score.", hint="Give at least one row that is not NA.")
+        if uncovered := self.timeline.uncovered():
+            raise CamdlError(*uncovered, "Extend the covariate, or shorten the data.")
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}

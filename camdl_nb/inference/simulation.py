@@ -68,17 +68,22 @@ def simulate(
     times: Sequence[float] | Floats | None = None,
     stream_times: Mapping[str, Floats] | None = None,
     threads: int = 1,
+    first: int = 0,
     on_progress: Callable[[], None] = lambda: None,
 ) -> Trajectories:
     """Replicate k depends on the seed and k alone, and scenarios with one seed share their random numbers.
 
     A parameter may be an array with a value for each replicate. `times` and `stream_times` default
-    to the model's schedules; pass them empty to leave out the trajectory or the streams.
+    to the model's schedules; pass them empty to leave out the trajectory or the streams. With
+    `first`, a multiple of 32, that many replicates are skipped, so a large job can run in parts.
     """
     dt, replicates = check_dt(dt), whole_number("replicates", replicates)
     outputs = _default_outputs(model, dt)
     series = _stream_series(model, stream_times, outputs)
     timeline = Timeline(model, dt, series, outputs if times is None else times)
+    if uncovered := timeline.uncovered():
+        message = f"{uncovered[1]}: {uncovered[0]} Beyond its ends it keeps its end values."
+        warnings.warn(message, CamdlWarning, stacklevel=2)
     own = {name: value for name, value in params.items() if isinstance(value, np.ndarray)}
     shared = {name: value for name, value in params.items() if not isinstance(value, np.ndarray)}
     kinds: tuple[Record, ...] = ("state", "flow") if len(timeline.output_stops) else ()
@@ -87,7 +92,13 @@ def simulate(
     shape = len(timeline.times), len(program.outputs), replicates
     check_fits(16.0 * np.prod(shape, dtype=float), f"{replicates:,} replicates", "Simulate fewer at a time.")
     values = np.array(list(own.values()), float).reshape(len(own), replicates)
-    swarm = Swarm(Course(program, timeline).at(shared), replicates, stream_key(seed, "simulate"), own=values)
+    swarm = Swarm(
+        Course(program, timeline).at(shared),
+        replicates,
+        stream_key(seed, "simulate"),
+        own=values,
+        first=first,
+    )
     records = np.empty(shape)
     for stop, batch in swarm.stages(threads):
         records[stop : stop + len(batch)] = batch

@@ -23,7 +23,7 @@ def run_op(op, *operands, key=0):
     tape = Tape(np.array([op, out, a, b, c, SITE]), starts, np.array([out]), 3)
     padded, none, zero = len(blocks) * WIDTH, np.empty(0), np.zeros(1, np.int64)
     states = np.concatenate([blocks.ravel(), blocks.ravel()])
-    particles = Particles(count, key, states, np.empty(padded), zero, np.zeros(2), none, none)
+    particles = Particles(count, key, 0, states, np.empty(padded), zero, np.zeros(2), none, none)
     records, fault = np.empty(padded), no_fault()
     clock, workspace = Clock(none, 0, zero, none, 0, zero, zero), np.zeros(out + WIDTH)
     load_kernel().advance(tape, clock, particles, workspace, 0, 1, 0, len(blocks), False, records, fault)

@@ -68,6 +68,7 @@ def test_a_replicate_does_not_depend_on_batch_threads_or_what_is_recorded():
     many = run(SEIR, params, dt=0.1, replicates=20_000, threads=3).states["I"]
     assert np.array_equal(many, run(SEIR, params, dt=0.1, replicates=20_000).states["I"])
     assert np.array_equal(many[-1:, :3], run(SEIR, params, dt=0.1, replicates=3, times=[6.0]).states["I"])
+    assert np.array_equal(many[:, 64:70], run(SEIR, params, dt=0.1, replicates=6, first=64).states["I"])
     each = run(SEIR, params | {"beta": np.array([3.0, 0.1, 3.0])}, dt=0.1, replicates=3).states["I"]
     assert np.array_equal(many[:, 2], each[:, 2]) and len(np.unique(many[-1])) > 50
 
@@ -158,7 +159,7 @@ def test_events_read_the_opening_state_and_interventions_the_closing_one():
 
 def test_balance_overwrites_and_warns_when_negative():
     text = """compartments { A, R } init { A = 0 } simulate { from = 0 to = 3 }
-    transitions { come : --> A @ deterministic(4 'per_day * 1 'count) } balance { R = 10 - A }"""
+    transitions { come : --> A @ deterministic(4 'per_day * 1 'count) } balance { R = 10 'count - A }"""
     with pytest.warns(CamdlWarning, match="negative at t = 3"):
         assert list(run(text).states["R"][1:, 0]) == [6, 2, -2]
 
@@ -178,7 +179,7 @@ def test_an_overdraft_stops_a_simulation_and_kills_a_particle():
 def test_a_nan_rate_is_reported_with_expression_time_state_and_parameters():
     text = """compartments { A, B } parameters { k : rate } init { A = 5 } simulate { from = 0 to = 9 }
     transitions { come : --> B @ deterministic(1 'per_day * 1 'count)
-      go : A --> @ k * A * A / (3 - B) }"""
+      go : A --> @ k * A * A / (3 'count - B) }"""
     with pytest.raises(CamdlError) as caught:
         run(text, {"k": 1e-9})
     for part in "model:3", "'go'", "t = 3", "k * A * A / (3 - B)", "A = 5, B = 3", "k = 1e-09":
@@ -187,7 +188,7 @@ def test_a_nan_rate_is_reported_with_expression_time_state_and_parameters():
 
 def test_an_empty_source_yields_nobody_even_if_its_hazard_is_negative():
     text = """compartments { A, B } init { A = 0 } simulate { from = 0 to = 2 }
-    transitions { pair : A --> B @ 1 'per_day * A * (A - 1) / 1 'count  go : A --> @ 1 'per_day * A }"""
+    transitions { pair : A --> B @ 1 'per_day * A * (A / (1 'count) - 1) go : A --> @ 1 'per_day * A }"""
     assert not run(text).states["B"].any()
 
 

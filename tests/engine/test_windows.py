@@ -6,6 +6,10 @@ from scipy import stats
 
 from camdl_nb import CamdlError, CamdlWarning
 from camdl_nb.inference.pfilter import run_filter
+from camdl_nb.inference.problem import Problem
+from camdl_nb.inference.simulation import simulate
+from camdl_nb.language.load import parse_model
+from camdl_nb.tables.series import Series
 from tests.engine.harness import problem
 
 # Ten arrive each day, so a count's likelihood shows how many days its window held.
@@ -61,3 +65,14 @@ def test_rows_that_overlap_are_refused_and_sparse_ones_draw_a_warning():
 def test_times_off_the_grid_are_refused(dt, time, message):
     with pytest.raises(CamdlError, match=message):
         problem(STEADY, dt, weekly={time: 1})
+
+
+def test_a_short_covariate_stops_a_filter_and_warns_a_simulation():
+    text = """compartments { X } simulate { from = 0 to = 6 }
+    forcing { f : interpolated 'count { data = "f.tsv" time_col = time value_col = f method = "linear" } }
+    observations { y : { projected = f(t) every = 1 'days likelihood = poisson(rate = projected) } }"""
+    model = parse_model(text, files={"f.tsv": b"time\tf\n0\t1\n4\t9\n"})
+    with pytest.raises(CamdlError, match=r"f.tsv:3: .* covers t = 0 to 4, but this run needs 0 to 5"):
+        Problem(model, {"y": Series(np.array([5.0]), np.array([3.0]))})
+    with pytest.warns(CamdlWarning, match="keeps its end values"):
+        assert list(simulate(model, {}).streams["y"].projected[:, 0]) == [1, 3, 5, 7, 9, 9, 9]

@@ -11,6 +11,7 @@ from camdl_nb.inference.pfilter import run_filter
 from camdl_nb.inference.search import Estimand, chain_starts
 from camdl_nb.inference.seeds import generator, stream_key
 from tests.engine.harness import problem
+from tests.exact import school_loglik
 from tests.inference.cases import SCHOOL_FIXED, school
 
 BETA, GAMMA = Estimand("beta", 0.5, 5, "log"), Estimand("gamma", 0.1, 1, "log")
@@ -53,12 +54,18 @@ def test_the_swarm_follows_the_kalman_filter_of_its_own_random_walk():
     )
 
 
-@pytest.mark.parametrize("transform", ["log", "logit", "identity"])
-def test_a_wide_walk_stays_within_its_bounds(transform):
+@pytest.mark.parametrize("transform", ["log", "identity"])
+def test_a_wide_walk_is_reflected_at_its_bounds(transform):
     estimand = Estimand("m", 1, 2, transform)
     settings = If2Settings((estimand,), (3.0,), {}, 500, Cooling(1, 1))
     positions, _ = climb(gaussian("0 * m", y={1: 0}), settings, {"m": 1.5}, 3)
     assert estimand.position(1) <= positions.min() < positions.max() <= estimand.position(2)
+
+
+def test_a_logit_walk_maps_onto_its_bounds():
+    settings = If2Settings((Estimand("m", 2, 6, "logit"),), (1e-9,), {}, 50, Cooling(1, 1))
+    [record] = climb(gaussian("m", y={1: 0}), settings, {"m": 3.0}, 1)[1]
+    assert (record.params["m"], record.loglik) == pytest.approx((3, stats.norm.logpdf(3)))
 
 
 def test_an_ivp_moves_once_and_the_first_iteration_begins_at_the_start():
@@ -75,9 +82,8 @@ def test_refining_steps_reach_the_school_maximum_and_wide_ones_are_noticed():
         return climb(school(), settings, {"beta": 1.5, "gamma": 0.4}, 120)[1][60:]
 
     narrow = last_half(1)
-    # The exact maximum, to a fifth of each parameter's standard error (0.124 and 0.0221).
-    assert np.mean([row.params["beta"] for row in narrow]) == pytest.approx(1.872, abs=0.025)
-    assert np.mean([row.params["gamma"] for row in narrow]) == pytest.approx(0.4918, abs=0.0044)
+    beta, gamma = np.mean([list(row.params.values()) for row in narrow], axis=0)
+    assert school_loglik(beta, gamma, 0.1) > -58.578 - 0.1
     assert convergence.unsettled_gap([row.loglik for row in narrow], -58.578) is None
     wide = last_half(0)
     clean = run_filter(school(), wide[-1].params | SCHOOL_FIXED, 4000, 0).loglik

@@ -6,6 +6,7 @@ import threading
 
 import numpy as np
 import pytest
+from llvmlite.binding import get_host_cpu_features
 from scipy import stats
 
 from camdl_nb import CamdlError
@@ -57,7 +58,7 @@ def test_threads_and_pickling_change_no_bit():
     assert np.array_equal(alone.increments, shared.increments) and np.array_equal(alone.ess, shared.ess)
 
 
-@pytest.mark.skipif("avx2" not in os.popen("cat /proc/cpuinfo").read(), reason="needs Linux and AVX2")
+@pytest.mark.skipif(not get_host_cpu_features().get("avx2"), reason="needs AVX2")
 def test_avx2_gives_the_same_bits():
     script = (
         "from tests.inference.cases import *; from camdl_nb.inference.pfilter import run_filter\n"

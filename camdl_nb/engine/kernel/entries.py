@@ -90,7 +90,7 @@ def _to_stop(
 ) -> tuple[int, int]:
     """Take the block in the workspace from the last stop to this one. Returns a status and the step."""
     code, starts = pointer(tape.code, 0), pointer(tape.starts, 0)
-    first, live = block * WIDTH, _live_lanes(particles.count, block)
+    first, live = particles.first + block * WIDTH, _live_lanes(particles.count, block)
     begin, end = clock.stop_steps[max(stop - 1, 0)], clock.stop_steps[stop]
     stop_row = pointer(clock.stop_table, stop * clock.stop_columns)
     for section in range(OPEN if stop == 0 else MOVE, SETUP + 1):

@@ -119,6 +119,7 @@ class Clock(NamedTuple):
 class Particles(NamedTuple):
     count: int
     key: int
+    first: int  # the first particle's number in the random streams
     states: Floats  # [2, block, row, lane]: a stop reads one half and writes the other
     weights: Floats  # [particle]: logs after a move, plain after weighing
     ancestors: Integers  # [particle]
