@@ -19,7 +19,7 @@ from camdl_nb.language.flat import FlatModel
 from camdl_nb.tables.series import Dataset
 from camdl_nb.workflow.params import Conditions
 
-IN_VIEW = 4  # charts; the rest fold away
+IN_VIEW = 6  # charts; the rest fold away
 NOISY = 1.0  # nats of standard error
 VERDICT_STATUS: dict[str, Status] = {"pass": "pass", "marginal": "warn", "fail": "fail"}
 ESS_EXPLAINED = (

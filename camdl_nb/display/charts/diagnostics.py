@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from camdl_nb.display.charts.series import MOST_PANELS
+from camdl_nb.display.charts.series import MOST_PANELS, in_rows
 from camdl_nb.display.kit.chart import (
     Axis,
     Boxes,
@@ -23,8 +23,6 @@ from camdl_nb.display.kit.palette import GREEN, GREY, RED, chain_colour, series_
 from camdl_nb.inference.convergence import DECIBANS_PER_NAT, DtCheck, Gate
 from camdl_nb.workflow.evidence import Evidence
 from camdl_nb.workflow.records import ChainResult
-
-THIRD_WIDTH = 276
 
 
 def trace_charts(evidence: Evidence, chain: int | None = None, most: int = MOST_PANELS) -> list[Chart]:
@@ -45,11 +43,10 @@ def trace_charts(evidence: Evidence, chain: int | None = None, most: int = MOST_
                 x=Axis(step, limits=(0, planned), whole=True),
                 y=_score_axis(traces[name]) if name == score else _parameter_axis(traces[name]),
                 title=title,
-                width=Chart.width if len(names) in (1, 2, 4) else THIRD_WIDTH,
                 height=200,
             )
         )
-    return charts
+    return in_rows(charts)
 
 
 def _trace_marks(chains: Mapping[int, pl.DataFrame], step: str, name: str, chosen: int | None) -> list[Mark]:

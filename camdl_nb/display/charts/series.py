@@ -1,6 +1,7 @@
 """Charts over time: data, envelopes and filtered states."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from itertools import islice
 from typing import TYPE_CHECKING, TypeVar
 
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 MOST_PANELS = 24
 LONG = 120  # a series with more points than this takes a whole row
-FULL_WIDTH = 854
+FULL_WIDTH, THIRD_WIDTH = 854, 276
 Item = TypeVar("Item")
 
 
@@ -38,6 +39,15 @@ def over_time(model: FlatModel, marks: list[Mark], title: str, y: str | Axis) ->
         title=title,
         width=FULL_WIDTH if points > LONG else Chart.width,
     )
+
+
+def in_rows(charts: list[Chart]) -> list[Chart]:
+    """Narrowed to three a row, where that fills the rows better than two."""
+    if len(charts) in (1, 2, 4):
+        return charts
+    return [
+        replace(each, width=THIRD_WIDTH, height=200) if each.width == Chart.width else each for each in charts
+    ]
 
 
 def _dots(times: ArrayLike, values: ArrayLike, label: str = "data") -> Points:
@@ -60,7 +70,7 @@ def data_charts(model: FlatModel, data: Dataset) -> list[Chart]:
         dotted = len(series.times) <= LONG or np.isnan(series.values).any()  # a lone value draws no line
         dots = [_dots(series.times, series.values, "")] if dotted else []
         charts.append(over_time(model, [line, *dots], name, "observed"))
-    return charts
+    return in_rows(charts)
 
 
 def state_chart(model: FlatModel, envelopes: Mapping[str, Envelope]) -> Chart:
@@ -90,11 +100,11 @@ def predictive_charts(model: FlatModel, check: PredictiveCheck) -> list[Chart]:
             at = envelope.times[missed], observed[missed]
             marks.append(Points(*at, colour=RED, label="miss", size=2 * dots.size, hollow=True))
         charts.append(over_time(model, marks, name, "reading"))
-    return charts
+    return in_rows(charts)
 
 
 def filtered_charts(model: FlatModel, states: "FilteredStates") -> list[Chart]:
-    return [
+    charts = [
         over_time(
             model,
             _spread(Envelope(states.times, *states.quantiles[:, :, index].T), series_colour(index)),
@@ -103,6 +113,7 @@ def filtered_charts(model: FlatModel, states: "FilteredStates") -> list[Chart]:
         )
         for index, name in _first(enumerate(states.compartments))
     ]
+    return in_rows(charts)
 
 
 def ess_charts(

@@ -1,1 +1,1 @@
-"""The Panel dashboard of a fit, in a notebook or served on its own."""
+"""The dashboard. `board` decides what it shows; `app` draws that in Panel, `background` in ipywidgets."""

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import panel as pn
 from panel.io.server import get_server
 
-from camdl_nb.display.dashboard.app import POLL_SECONDS, Dashboard
+from camdl_nb.display.dashboard.app import Dashboard
 from camdl_nb.display.fit.report import PAGE_STYLE
 from camdl_nb.support.errors import CamdlError
 
@@ -20,11 +20,7 @@ def serve(
     """Serve until interrupted. Port 0 takes any free one."""
 
     def page() -> pn.Column:
-        dashboard = make()
-        pn.state.add_periodic_callback(dashboard._poll, period=round(1000 * POLL_SECONDS))
-        return pn.Column(
-            dashboard, max_width=940, sizing_mode="stretch_width", styles={"margin": "20px auto"}
-        )
+        return pn.Column(make(), max_width=920, sizing_mode="stretch_width", styles={"margin": "20px auto"})
 
     pn.config.raw_css.append(PAGE_STYLE)
     try:

@@ -30,8 +30,9 @@ def stage_note(stage: StageRecord) -> str:
     return f"{stage.name} · {stage.setup.algorithm} · dt = {stage.setup.dt:g} · seed {stage.setup.seed}"
 
 
-def verdict(result: Result, topics: Mapping[str, Topic]) -> Html:
+def verdict(stage: StageRecord, topics: Mapping[str, Topic]) -> Html:
     """The worst topic speaks first. The result's notices say what to do."""
+    result = stage.finished()
     advice: list[object] = [notice.text for notice in result.notices[:MOST_NOTICES]]
     if len(result.notices) > MOST_NOTICES:
         advice.append(f"{len(result.notices) - MOST_NOTICES} more are under Warnings.")
@@ -45,6 +46,9 @@ def verdict(result: Result, topics: Mapping[str, Topic]) -> Html:
     if not passed:
         return html.verdict("info", "The stage has finished, and raised no warning.")
     listed = " and ".join(filter(None, [", ".join(passed[:-1]), passed[-1]]))
+    if stage.name != stage.declared[-1]:
+        advice = [f"It only prepares the way: take the estimate from {stage.declared[-1]}."]
+        return html.verdict("pass", f"This stage passes its checks: {listed}.", *advice)
     step = "fit.profile(name)" if "predictive" in topics else "fit.predict()"
     purpose = (
         "to learn how well the data pin a parameter down"
@@ -97,7 +101,7 @@ def standing_numbers(evidence: Evidence) -> Html:
         a_hat = standing.agreement.get(name, math.nan)
         tiles[name] = (
             number(value, 3),
-            html.muted("so far") if math.isnan(a_hat) else agreement_badge(a_hat),
+            html.muted("so far" if math.isnan(a_hat) else f"Â {a_hat:.3f} so far"),
         )
     tiles["log-likelihood"] = (number(standing.loglik, decimals=1), html.muted("best chain"))
     if not math.isnan(standing.ess_mean):
@@ -107,7 +111,7 @@ def standing_numbers(evidence: Evidence) -> Html:
 
 def headline(evidence: Evidence, topics: Mapping[str, Topic]) -> Html:
     if result := evidence.result:
-        return html.join([verdict(result, topics), estimate_numbers(evidence, result)])
+        return html.join([verdict(evidence.stage, topics), estimate_numbers(evidence, result)])
     return html.join([unfinished_verdict(evidence.stage), standing_numbers(evidence)])
 
 

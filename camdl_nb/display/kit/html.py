@@ -196,6 +196,7 @@ def number(value: float | None, digits: int = 4, *, decimals: int | None = None)
         text = f"{value:,.0f}"
     else:
         text = f"{value:z.{digits}g}"
+        text = text if float(text) == value else f"{value:z#.{digits}g}".rstrip(".")  # 1.9 is not 1.9001
     return text.replace("-", "−")
 
 

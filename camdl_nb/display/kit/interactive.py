@@ -8,6 +8,7 @@ from typing import Any
 import holoviews as hv
 import holoviews.plotting.bokeh  # registers the backend
 import numpy as np
+import panel as pn
 
 from camdl_nb.display.kit import chart as marks
 from camdl_nb.display.kit import html
@@ -29,19 +30,26 @@ def plot(*charts: Chart, columns: int = 3) -> Any:
         whole = (
             hv.Layout(overlays)
             .cols(max(1, min(columns, _PAGE // max(each.width for each in charts))))
-            .opts(shared_axes=False, merge_tools=False, backend="bokeh")
+            .opts(shared_axes=False, merge_tools=False, toolbar=None, backend="bokeh")
         )
     # On the instance, because HoloViews looks its classes up by exact type. A derived plot drops it.
     whole._repr_mimebundle_ = partial(
-        with_still, whole._repr_mimebundle_, lambda: html.themed(html.row(*charts))
+        with_still, partial(_bundle, whole), lambda: html.themed(html.row(*charts))
     )
     return whole
+
+
+def _bundle(whole: Any, **options: Any) -> Any:
+    """Through Panel, because HoloViews' own display fetches style sheets from the internet."""
+    data, metadata = pn.pane.HoloViews(whole, linked_axes=False)._repr_mimebundle_(**options) or ({}, {})
+    return data | {"text/plain": "HoloViews plot"}, metadata
 
 
 def load_extension() -> None:
     """Put BokehJS into the notebook, from this installation, unless the user already has."""
     if in_notebook() and not getattr(hv.extension, "_loaded", False):
         hv.extension("bokeh", logo=False, inline=True)
+        pn.config.inline = True
 
 
 def with_still(bundle: Callable[..., Any], still: Callable[[], str], **options: Any) -> Any:
@@ -102,6 +110,7 @@ def style_figure(figure: Any) -> None:
     """Our theme, on a Bokeh figure: no background, and greys that read on white and on black."""
     figure.output_backend = "canvas"  # WebGL fails on machines without a graphics card
     figure.update(background_fill_color=None, border_fill_color=None, outline_line_color=None)
+    figure.toolbar_location = "right"
     figure.toolbar.update(logo=None, autohide=True)
     if figure.title:
         figure.title.update(text_color=GREY, text_font=FONT, text_font_size="13px")

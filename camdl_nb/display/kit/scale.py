@@ -50,9 +50,9 @@ def _tick_text(value: float, step: float) -> str:
     if value == 0:
         return "0"
     if step >= 1e5 and abs(value) < 1e9:
-        return f"{number(value / 1e6)}M"
+        return f"{number(round(value / 1e6, 6))}M"
     if not 1e-5 <= step < 1e9:
-        return number(value, 6 if abs(value) < 1e5 else 3)
+        return f"{value:.6g}".replace("-", "−")
     return number(value, decimals=max(0, -math.floor(math.log10(step) + 1e-9)))
 
 
