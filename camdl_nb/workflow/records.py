@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from camdl_nb.inference.convergence import DtCheck, Gate
+from camdl_nb.inference.profile import Interval, Profile
 
 
 @dataclass(frozen=True)
@@ -126,16 +127,6 @@ class Holdout:
 
 
 @dataclass(frozen=True)
-class Interval:
-    """A parameter's 95% profile interval. An end is None where the data leave it open."""
-
-    low: float | None
-    high: float | None
-    curvature: float
-    identified: bool
-
-
-@dataclass(frozen=True)
 class Notice:
     """Something that the user should know about a result, and what to do about it."""
 
@@ -166,6 +157,7 @@ class Result:
     dt_check: DtCheck | None = None
     holdout: Holdout | None = None
     intervals: Mapping[str, Interval] = field(default_factory=dict)
+    profiles: Mapping[str, Profile] = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
     next_rw_sd: Mapping[str, float] = field(default_factory=dict)  # handed to a stage that starts from this
     details: Mapping[str, Any] = field(default_factory=dict)  # the algorithm's own, as plain values

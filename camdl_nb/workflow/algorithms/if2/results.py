@@ -4,6 +4,7 @@ from typing import Any
 
 from camdl_nb.tables.writer import tsv_text
 from camdl_nb.workflow.codec import json_text
+from camdl_nb.workflow.profile_findings import profile_frame
 from camdl_nb.workflow.reading import StageRecord
 from camdl_nb.workflow.records import Result
 from camdl_nb.workflow.report import record_document, report_text
@@ -30,6 +31,8 @@ def files(stage: StageRecord) -> dict[str, str]:
         texts[f"chain_{chain.chain}/{name}"] = (
             f"{chain.error}\n" if chain.error else fitted_params_text(stage, chain)
         )
+    for name, profile in result.profiles.items():
+        texts[f"profiles/{name}_profile.tsv"] = tsv_text(profile_frame(profile))
     if stage.name == "scout":
         texts["scout_best_params.toml"] = texts["final_params.toml"]
     if stage.name == "validate":

@@ -14,10 +14,12 @@ from camdl_nb.inference.search import Estimand
 from camdl_nb.tables.writer import tsv_text
 from camdl_nb.workflow import appraisal, notices
 from camdl_nb.workflow.algorithms.if2.chains import CLEAN_EVERY, CLEAN_PARTICLES, If2Chains
+from camdl_nb.workflow.algorithms.if2.profiling import profiles_cost, with_profiles
 from camdl_nb.workflow.algorithms.if2.settings import Settings
 from camdl_nb.workflow.estimands import depth_of, estimands_of, starting_points
 from camdl_nb.workflow.executors import Threads
 from camdl_nb.workflow.job import Job
+from camdl_nb.workflow.profile_findings import profile_notices
 from camdl_nb.workflow.records import ChainResult, Holdout, Notice, Result
 from camdl_nb.workflow.traces import agreement, good_chains, spread
 
@@ -67,6 +69,7 @@ def _costs(job: Job, settings: Settings) -> dict[str, float]:
         "final score": precise if settings.pfilter_particles else 0,
         "dt check": settings.ladder.cost if settings.ladder else 0,
         "holdout": precise * job.task.scores_holdout,
+        "profiles": profiles_cost(settings.profiles, len(job.setup.estimated)),
     }
 
 
@@ -153,7 +156,7 @@ def _checked(job: Job, result: Result) -> Result:
             "holdout", Holdout, lambda: appraisal.score_holdout(job, result.params, scoring)
         )
         result = replace(result, holdout=holdout)
-    return result
+    return with_profiles(job, result, settings.profiles) if settings.profiles else result
 
 
 def _notices(job: Job, result: Result, traces: pl.DataFrame) -> Iterator[Notice]:
@@ -165,6 +168,8 @@ def _notices(job: Job, result: Result, traces: pl.DataFrame) -> Iterator[Notice]
     yield from appraisal.admit(job.task, job.task.stage.settings.gate)
     yield from notices.bound_notices(inputs.model, estimands_of(inputs), result.params)
     yield from notices.ess_notices(result.ess)
+    for profile in result.profiles.values():
+        yield from profile_notices(profile)
     # A stage that only finds a start for another is meant to keep walking.
     if (
         not any(stage.starts_from == job.setup.name for stage in inputs.plan.stages)

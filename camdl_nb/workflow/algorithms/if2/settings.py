@@ -13,6 +13,8 @@ from camdl_nb.workflow.inputs import Inputs, observation_times
 from camdl_nb.workflow.job import Task
 from camdl_nb.workflow.keys import Table
 from camdl_nb.workflow.plan import Stage
+from camdl_nb.workflow.profile_options import read_budget
+from camdl_nb.workflow.profiles import Budget
 from camdl_nb.workflow.records import Searched, Setup
 
 
@@ -30,6 +32,7 @@ class Settings:
     gate: appraisal.GateLimits
     ladder: appraisal.Ladder | None
     pfilter_particles: int | None  # of the precise score, which only validate takes
+    profiles: Budget | None
 
 
 def read_settings(table: Table) -> Settings:
@@ -54,7 +57,15 @@ def read_settings(table: Table) -> Settings:
         pfilter_particles=table.integer("pfilter_particles", 10_000)
         if table.path[-1] == "validate"
         else None,
+        profiles=_read_profiles(table) if table.path[-1] == "validate" else None,
     )
+
+
+def _read_profiles(stage: Table) -> Budget | None:
+    fitted = {key: value for key, value in stage.resolved.items() if isinstance(value, int)}
+    table = stage.table("profiles")
+    enabled, budget = table.flag("enabled", True), read_budget(table, fitted)
+    return budget if enabled else None
 
 
 def check(inputs: Inputs, stage: Stage, threads: int) -> None:

@@ -1,0 +1,122 @@
+"""Profiles that are asked of a finished stage. They are kept in its profiles/, round by round."""
+
+import json
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from camdl_nb.inference.problem import Problem
+from camdl_nb.inference.profile import Profile
+from camdl_nb.support.checks import whole_number
+from camdl_nb.support.errors import CamdlError, CamdlWarning
+from camdl_nb.support.files import write_atomically
+from camdl_nb.support.version import __version__
+from camdl_nb.tables.writer import tsv_text
+from camdl_nb.workflow import layout
+from camdl_nb.workflow.codec import json_text, plain, rebuild
+from camdl_nb.workflow.estimands import estimands_of
+from camdl_nb.workflow.executors import Executor
+from camdl_nb.workflow.inputs import load_copies
+from camdl_nb.workflow.profile_findings import profile_frame
+from camdl_nb.workflow.profile_options import budget_from, check_request
+from camdl_nb.workflow.profiles import Points, Subject, Tracer
+from camdl_nb.workflow.provenance import digest
+from camdl_nb.workflow.reading import StageRecord
+
+FOLDER = "profiles"
+
+
+@dataclass(frozen=True)
+class Saved:
+    rounds: Mapping[str, Points] = field(default_factory=dict)  # until it is finished
+    profile: Profile | None = None
+
+
+def subject_of(stage: StageRecord) -> Subject:
+    result, setup, inputs = stage.finished(), stage.setup, load_copies(stage.path)
+    problem = Problem(inputs.model, inputs.data, setup.backend, setup.dt, setup.ic_free)
+    return Subject(problem, estimands_of(inputs), result.params, result.loglik, result.se)
+
+
+def stage_profile(
+    stage: StageRecord,
+    names: Sequence[str],
+    sweep: Any,
+    options: Mapping[str, Any],
+    *,
+    seed: int | None,
+    force: bool,
+    executor: Executor,
+    advance: Callable[[float], None],
+) -> Profile:
+    """With nothing particular asked for, a profile that the stage itself made will do."""
+    subject = subject_of(stage)
+    grid = check_request(subject, names, sweep)
+    particular = grid or force or any(each is not None for each in (seed, *options.values()))
+    if not particular and len(names) == 1 and names[0] in stage.finished().profiles:
+        return stage.finished().profiles[names[0]]
+    names, seed = (
+        list(grid or names),
+        whole_number("seed", stage.setup.seed if seed is None else seed, least=0),
+    )
+    budget = budget_from(options, stage.setup.keys, names)
+    identity = digest([stage.hash, names, grid, plain(budget), seed, __version__])
+    store = _Store(stage.path / FOLDER / f"{'-'.join(names)[:100]}-{identity[:8]}.json", force)
+    if store.saved.profile is None:
+        store.finish(Tracer(subject, budget, seed, executor, store.remember, advance).trace(names, grid))
+    assert store.saved.profile is not None
+    return store.saved.profile
+
+
+def saved_profiles(stage: StageRecord) -> list[Profile]:
+    """One profile for each set of parameters: the stage's own, or else the one with most points."""
+    stored = [
+        profile for path in sorted(stage.path.glob(f"{FOLDER}/*.json")) if (profile := _read(path).profile)
+    ]
+    own = stage.result.profiles.values() if stage.result else ()
+    by_names = {each.names: each for each in (*sorted(stored, key=lambda each: len(each.points)), *own)}
+    return sorted(by_names.values(), key=lambda each: (len(each.names), each.names))
+
+
+def _read(path: Path) -> Saved:
+    """A damaged file only misses the cache."""
+    with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+        document = json.loads(path.read_bytes())
+        layout.check_format(document["format"], path)
+        if document["seal"] == digest(document["saved"]):
+            return rebuild(Saved, document["saved"])
+    return Saved()
+
+
+class _Store:
+    def __init__(self, path: Path, force: bool) -> None:
+        self.path, self.saved = path, Saved() if force else _read(path)
+        self._writable = True
+        self._keep_rounds = not (force and path.exists())  # the earlier profile stays until this one is whole
+
+    def remember(self, name: str, compute: Callable[[], Points]) -> Points:
+        if name not in self.saved.rounds:
+            self.saved = Saved({**self.saved.rounds, name: compute()})
+            if self._keep_rounds:
+                self._save()
+        return self.saved.rounds[name]
+
+    def finish(self, profile: Profile) -> None:
+        self.saved = Saved(profile=profile)
+        self._write(self.path.with_suffix(".tsv"), tsv_text(profile_frame(profile)))
+        self._save()
+
+    def _save(self) -> None:
+        saved = json.loads(json_text(self.saved))
+        self._write(self.path, json_text({"format": layout.FORMAT, "seal": digest(saved), "saved": saved}))
+
+    def _write(self, path: Path, text: str) -> None:
+        try:
+            if self._writable:
+                write_atomically(path, text)
+        except CamdlError as error:
+            self._writable = False
+            warnings.warn(f"The profile goes on, but will not be saved. {error}", CamdlWarning, stacklevel=2)
