@@ -8,6 +8,7 @@ from camdl_nb.support.errors import CamdlError, CamdlWarning
 from camdl_nb.support.version import __version__
 
 if TYPE_CHECKING:
+    from camdl_nb.notebook.comparison import compare
     from camdl_nb.notebook.fit import Fit, FitGrid
     from camdl_nb.notebook.fitting import fit, load, start
     from camdl_nb.notebook.model import Model
@@ -18,6 +19,7 @@ _HOMES: dict[str, str] = {
     "Fit": "fit",
     "FitGrid": "fit",
     "Model": "model",
+    "compare": "comparison",
     "fit": "fitting",
     "load": "fitting",
     "start": "fitting",
@@ -32,6 +34,7 @@ __all__ = [
     "Model",
     "Run",
     "__version__",
+    "compare",
     "fit",
     "load",
     "start",

@@ -63,7 +63,7 @@ def run(
 
     keys = _given(
         starts_from=starts_from,
-        rw_sd=_steps(rw_sd),
+        rw_sd=parse_steps(rw_sd),
         init_method=init_method,
         cooling_target_iters=cooling_target_iters,
         loglik_eval=_given(n_particles=loglik_eval_particles, n_replicates=loglik_eval_reps),
@@ -122,7 +122,7 @@ def named_stage(name: str) -> Callable[..., None]:
         elif start and name != "scout":
             observer.note(f"note: without --starts-from, {name} starts afresh from the fit file's values.")
         keys = _given(
-            starts_from=start, rw_sd=_steps(rw_sd), dt_check={"enabled": False} if no_dt_check else None
+            starts_from=start, rw_sd=parse_steps(rw_sd), dt_check={"enabled": False} if no_dt_check else None
         )
         options = Options(
             seed, Overrides(name, keys), force, label, allow_nonconverged, threads, scheduler, argv()
@@ -137,7 +137,7 @@ def _given(**keys: Any) -> dict[str, Any]:
     return {key: value for key, value in keys.items() if value is not None and value != {}}
 
 
-def _steps(flags: list[str] | None) -> dict[str, float]:
+def parse_steps(flags: list[str] | None) -> dict[str, float]:
     steps = {}
     for item in ",".join(flags).split(",") if flags else ():
         name, _, value = item.partition("=")

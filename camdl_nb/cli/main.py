@@ -7,8 +7,10 @@ import typer
 
 from camdl_nb.cli import fit
 from camdl_nb.cli.check import check
+from camdl_nb.cli.compare import compare
 from camdl_nb.cli.demo import demo
 from camdl_nb.cli.pfilter import pfilter
+from camdl_nb.cli.profile import profile
 from camdl_nb.cli.simulate import simulate
 from camdl_nb.cli.viewing import dashboard, lab
 from camdl_nb.support.errors import CamdlError
@@ -28,6 +30,8 @@ app.command()(check)
 app.command()(simulate)
 app.command("sim", hidden=True)(simulate)
 app.command()(pfilter)
+app.command()(profile)
+app.command()(compare)
 app.add_typer(fit.app, name="fit")
 
 

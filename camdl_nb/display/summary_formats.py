@@ -1,7 +1,6 @@
 """A fit's summary in each format: text for people, JSON for programs, Markdown for documents."""
 
 import math
-import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -88,23 +87,24 @@ def _stage_document(status: StageStatus) -> dict[str, Any]:
     }
 
 
-def _escaped(text: Any) -> str:
-    return re.sub(r"([\\`*_\[\]<>|&$~#])", r"\\\1", words.printable(text))
-
-
 def _table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> list[str]:
-    lines = [header, ["---"] * len(header), *([_escaped(cell) for cell in row] for row in rows)]
+    lines = [header, ["---"] * len(header), *([words.markdown(cell) for cell in row] for row in rows)]
     return [*(f"| {' | '.join(line)} |" for line in lines), ""]
 
 
 def _markdown(status: FitStatus) -> str:
     fit = status.fit
-    lines = [f"# {_escaped(fit.label or fit.final.sources.model_name)}", "", _escaped(fit.path), ""]
+    lines = [
+        f"# {words.markdown(fit.label or fit.final.sources.model_name)}",
+        "",
+        words.markdown(fit.path),
+        "",
+    ]
     for each in status.stages:
         stage, result = each.stage, each.stage.result
-        lines += [f"## {_escaped(stage.name)}", ""]
+        lines += [f"## {words.markdown(stage.name)}", ""]
         if result is None:
-            lines += [_escaped(unfinished(stage)), ""]
+            lines += [words.markdown(unfinished(stage)), ""]
             continue
         lines += _table(["Check", "Result"], _checks(each, result))
         lines += _table(["Parameter", "Estimate", "Â", "95% interval"], _estimates(stage, result))
@@ -121,7 +121,9 @@ def _markdown(status: FitStatus) -> str:
         )
         remarks = [f"⚠ {notice.text}" for notice in result.notices]
         remarks += [" ".join(finding_lines(edit)) for edit in each.edits]
-        lines += [*(f"- {_escaped(' '.join(remark.split()))}" for remark in remarks), ""] if remarks else []
+        lines += (
+            [*(f"- {words.markdown(' '.join(remark.split()))}" for remark in remarks), ""] if remarks else []
+        )
     return "\n".join(lines)
 
 

@@ -53,6 +53,11 @@ def printable(text: Any) -> str:
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in str(text))
 
 
+def markdown(text: Any) -> str:
+    """A user's text, with nothing in it that Markdown would act on."""
+    return re.sub(r"([\\`*_\[\]<>|&$~#])", r"\\\1", printable(text))
+
+
 def wants_colour(stream: TextIO) -> bool:
     return stream.isatty() and not os.environ.get("NO_COLOR")
 
@@ -63,7 +68,10 @@ def coloured(text: str) -> str:
 
 def interval_words(interval: Interval) -> str:
     low, high = ("open" if end is None else short(end) for end in (interval.low, interval.high))
-    return f"{'✓ identified' if interval.identified else '⚠ not identified'}  CI: [{low}, {high}]"
+    unclosed = (
+        "⚠ not identified" if low == high else "⚠ open below" if interval.low is None else "⚠ open above"
+    )
+    return f"{'✓ identified' if interval.identified else unclosed}  CI: [{low}, {high}]"
 
 
 def dt_verdict(check: DtCheck) -> str:

@@ -1,7 +1,7 @@
 """A fit, as a user holds it: a read-only view of its directory."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -9,9 +9,11 @@ from typing import Any
 
 import polars as pl
 
+from camdl_nb.display.cards.grid import grid_card, recovery_charts
 from camdl_nb.display.fit.card import fit_card
 from camdl_nb.display.fit.plots import fit_charts
 from camdl_nb.display.fit.report import write_report
+from camdl_nb.display.gauge import gauge
 from camdl_nb.display.kit.chart import plot
 from camdl_nb.display.status_text import brief_text, status_text
 from camdl_nb.display.summary_formats import summary
@@ -19,14 +21,18 @@ from camdl_nb.inference.convergence import DtCheck, Gate
 from camdl_nb.inference.envelopes import predictive_check
 from camdl_nb.notebook.model import Model
 from camdl_nb.notebook.prediction import Prediction
+from camdl_nb.notebook.profile import Profile
 from camdl_nb.support.cpus import thread_count
 from camdl_nb.support.errors import CamdlError, Place
 from camdl_nb.workflow import grid
 from camdl_nb.workflow.data import data_frame
 from camdl_nb.workflow.evidence import Evidence
+from camdl_nb.workflow.executors import open_executor
 from camdl_nb.workflow.inputs import Inputs, load_copies
+from camdl_nb.workflow.profile_store import StageProfiler
 from camdl_nb.workflow.reading import FitRecord, refreshed
 from camdl_nb.workflow.records import Ess, Holdout, Interval, Result
+from camdl_nb.workflow.recovery import Recovery
 from camdl_nb.workflow.stage_files import chain_table
 from camdl_nb.workflow.status import status_of
 
@@ -190,8 +196,35 @@ class Fit:
             problem, seed, predictive_check(problem, self.params, replicates, seed, thread_count(threads))
         )
 
+    def profile(
+        self,
+        *names: str,
+        sweep: Mapping[str, Iterable[float]] | None = None,
+        points: int | None = None,
+        particles: int | None = None,
+        iterations: int | None = None,
+        starts: int | None = None,
+        seed: int | None = None,
+        force: bool = False,
+        progress: str = "auto",
+        threads: int | None = None,
+        client: Any = None,
+    ) -> Profile:
+        """The profile likelihood of one parameter with its 95% interval, or of two as a map.
+
+            fit.profile("beta").interval, fit.profile("beta", "gamma"), fit.profile(sweep={"I0": range(1, 9)})
+
+        The grid adapts to the peak unless `sweep` gives it. At each point the other parameters are refitted
+        by `starts` searches. The profile is saved with the fit, and an interrupted one resumes.
+        """
+        budget = {"points": points, "particles": particles, "iterations": iterations, "starts": starts}
+        profiler = StageProfiler(self._record.final, names, sweep, budget, force)
+        title = f"profiling {' and '.join(profiler.names)}"
+        with open_executor(threads, client) as executor, gauge(title, progress) as advance:
+            return Profile(profiler.run(seed, executor, advance))
+
     def plot(self, kind: str = "traces", *, chain: int | None = None, against: "Fit | None" = None) -> Any:
-        """A HoloViews plot of "traces", "gate", "ess", "dt", "predictive" or "states".
+        """A HoloViews plot of "traces", "gate", "ess", "dt", "predictive", "profiles" or "states".
 
         `chain` picks one out from the rest. `fit.plot("dt", against=other)` puts two fits on one ladder.
         """
@@ -221,7 +254,7 @@ class Fit:
 class FitGrid(Sequence[Fit]):
     """The fits of several seeds or synthetic datasets.
 
-    grid.estimates, grid.coverage, grid[0].params
+    grid.estimates, grid.coverage, grid.plot(), grid[0].params
     """
 
     def __init__(self, path: Path, records: Sequence[FitRecord]) -> None:
@@ -235,6 +268,21 @@ class FitGrid(Sequence[Fit]):
 
     def __repr__(self) -> str:
         return f"{len(self)} fits in {self.path}\n{self.coverage if self.truth else self.estimates}"
+
+    def _repr_html_(self) -> str:
+        return grid_card(self._recovery)
+
+    @property
+    def _recovery(self) -> Recovery:
+        return Recovery([fit._record for fit in self._fits], self.truth)
+
+    def plot(self) -> Any:
+        """Each fit's estimates and intervals, against the truth if it is known, as a HoloViews plot."""
+        if charts := recovery_charts(self._recovery):
+            return plot(*charts)
+        raise CamdlError(
+            "No fit has finished.", Place(str(self.path)), "Run the same call again to carry on."
+        )
 
     @property
     def path(self) -> Path:

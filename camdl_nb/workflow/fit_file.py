@@ -48,7 +48,7 @@ def read_plan(
         enable=_home(homes, "enable").texts("enable"),
         disable=_home(homes, "disable").texts("disable"),
         output_dir=_home(homes, "output_dir").text("output_dir", None),
-        fit_seeds=_read_seeds(_home([top, fit], "fit_seeds"), "fit_seeds", None),
+        fit_seeds=read_seeds(_home([top, fit], "fit_seeds"), "fit_seeds", None),
         provenance={key: note for key in ("derived_from", "reason") if (note := provenance.text(key, None))},
         source=source,
     )
@@ -103,7 +103,7 @@ def _paths(table: Table) -> dict[str, str]:
 
 def _read_synthetic(table: Table) -> Synthetic:
     synthetic = Synthetic(
-        table.text("true_params"), _read_seeds(table, "sim_seeds", REQUIRED), table.text("scenario", None)
+        table.text("true_params"), read_seeds(table, "sim_seeds", REQUIRED), table.text("scenario", None)
     )
     count = table.integer("datasets", None)
     table.finish(_STRAYS)
@@ -120,7 +120,7 @@ def is_seed(value: Any) -> bool:
     return isinstance(value, int) and not isinstance(value, bool) and 0 <= value <= LARGEST_SEED
 
 
-def _read_seeds(table: Table, key: str, default: Any) -> tuple[int, ...]:
+def read_seeds(table: Table, key: str, default: Any) -> tuple[int, ...]:
     seeds = table.raw(key, default)
     if seeds is None:
         return ()

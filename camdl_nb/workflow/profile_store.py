@@ -16,7 +16,7 @@ from camdl_nb.support.files import write_atomically
 from camdl_nb.support.version import __version__
 from camdl_nb.tables.writer import tsv_text
 from camdl_nb.workflow import layout
-from camdl_nb.workflow.codec import json_text, plain, rebuild
+from camdl_nb.workflow.codec import json_text, rebuild
 from camdl_nb.workflow.estimands import estimands_of
 from camdl_nb.workflow.executors import Executor
 from camdl_nb.workflow.inputs import load_copies
@@ -35,40 +35,36 @@ class Saved:
     profile: Profile | None = None
 
 
-def subject_of(stage: StageRecord) -> Subject:
-    result, setup, inputs = stage.finished(), stage.setup, load_copies(stage.path)
-    problem = Problem(inputs.model, inputs.data, setup.backend, setup.dt, setup.ic_free)
-    return Subject(problem, estimands_of(inputs), result.params, result.loglik, result.se)
+class StageProfiler:
+    def __init__(
+        self, stage: StageRecord, names: Sequence[str], sweep: Any, options: Mapping[str, Any], force: bool
+    ) -> None:
+        result, setup, inputs = stage.finished(), stage.setup, load_copies(stage.path)
+        problem = Problem(inputs.model, inputs.data, setup.backend, setup.dt, setup.ic_free)
+        self.stage, self.force = stage, force
+        self.subject = Subject(problem, estimands_of(inputs), result.params, result.loglik, result.se)
+        self.sweep = check_request(self.subject, names, sweep)
+        self.names = list(self.sweep or names)
+        self.budget = budget_from(options, setup.keys, self.names)
+        # With nothing particular asked for, a profile that the stage itself made will do.
+        particular = (
+            force or self.sweep or len(names) > 1 or any(each is not None for each in options.values())
+        )
+        self._own = None if particular else result.profiles.get(self.names[0])
 
-
-def stage_profile(
-    stage: StageRecord,
-    names: Sequence[str],
-    sweep: Any,
-    options: Mapping[str, Any],
-    *,
-    seed: int | None,
-    force: bool,
-    executor: Executor,
-    advance: Callable[[float], None],
-) -> Profile:
-    """With nothing particular asked for, a profile that the stage itself made will do."""
-    subject = subject_of(stage)
-    grid = check_request(subject, names, sweep)
-    particular = grid or force or any(each is not None for each in (seed, *options.values()))
-    if not particular and len(names) == 1 and names[0] in stage.finished().profiles:
-        return stage.finished().profiles[names[0]]
-    names, seed = (
-        list(grid or names),
-        whole_number("seed", stage.setup.seed if seed is None else seed, least=0),
-    )
-    budget = budget_from(options, stage.setup.keys, names)
-    identity = digest([stage.hash, names, grid, plain(budget), seed, __version__])
-    store = _Store(stage.path / FOLDER / f"{'-'.join(names)[:100]}-{identity[:8]}.json", force)
-    if store.saved.profile is None:
-        store.finish(Tracer(subject, budget, seed, executor, store.remember, advance).trace(names, grid))
-    assert store.saved.profile is not None
-    return store.saved.profile
+    def run(self, seed: int | None, executor: Executor, advance: Callable[[float], None]) -> Profile:
+        if self._own and seed is None:
+            return self._own
+        seed = whole_number("seed", self.stage.setup.seed if seed is None else seed, least=0)
+        identity = digest([self.stage.hash, self.names, self.sweep, self.budget, seed, __version__])
+        store = _Store(
+            self.stage.path / FOLDER / f"{'-'.join(self.names)[:100]}-{identity[:8]}.json", self.force
+        )
+        if store.saved.profile:
+            return store.saved.profile
+        tracer = Tracer(self.subject, self.budget, seed, executor, store.remember, advance)
+        store.finish(profile := tracer.trace(self.names, self.sweep))
+        return profile
 
 
 def saved_profiles(stage: StageRecord) -> list[Profile]:

@@ -7,6 +7,7 @@ list it here. It then appears in the card, the report and the dashboard, and as 
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from camdl_nb.display.cards.profile import profiles_topic
 from camdl_nb.display.fit import checks, particulars
 from camdl_nb.display.fit.topic import Topic
 from camdl_nb.support.errors import CamdlError
@@ -25,6 +26,7 @@ class Entry:
 TOPICS = {
     "traces": Entry(particulars.traces),
     "estimates": Entry(particulars.estimates),
+    "profiles": Entry(profiles_topic),
     "gate": Entry(checks.gate),
     "chains": Entry(particulars.chains),
     "ess": Entry(checks.ess),
