@@ -68,8 +68,8 @@ def coloured(text: str) -> str:
 
 def interval_words(interval: Interval) -> str:
     low, high = ("open" if end is None else short(end) for end in (interval.low, interval.high))
-    unclosed = (
-        "⚠ not identified" if low == high else "⚠ open below" if interval.low is None else "⚠ open above"
+    unclosed = {(True, False): "⚠ open below", (False, True): "⚠ open above"}.get(
+        (interval.low is None, interval.high is None), "⚠ not identified"
     )
     return f"{'✓ identified' if interval.identified else unclosed}  CI: [{low}, {high}]"
 

@@ -8,12 +8,21 @@ from typing import Literal
 
 import numpy as np
 
-from camdl_nb.inference.profile_curve import FEWEST_POINTS, JOINT_CUTOFF, Curve, Floats, adjusted_curve
+from camdl_nb.inference.profile_curve import (
+    CUTOFF,
+    FEWEST_POINTS,
+    JOINT_CUTOFF,
+    Curve,
+    Floats,
+    adjusted_curve,
+)
 from camdl_nb.inference.profile_grid import Terrain
 from camdl_nb.inference.search import Estimand
 
 FARTHEST = 1e4  # without a bound, the factor from the estimate at which a side is called open
 NOISY = 0.75  # nats of scatter
+RIDGE = 0.9  # the size of correlation from which two parameters are said to trade off
+AGAINST_BOUND = 0.04  # of the range; a swarm's mean stays a little inside a bound that it presses on
 MISSED_PEAK = 1.0  # nats, beyond the Monte Carlo error
 
 
@@ -24,7 +33,7 @@ class Interval:
     low: float | None
     high: float | None
     curvature: float  # minus the second derivative of the log-likelihood at its peak
-    identified: bool  # both ends are closed
+    identified: bool  # the data close both ends, with no help from another parameter's bounds
 
 
 @dataclass(frozen=True)
@@ -40,6 +49,7 @@ class Profile:
     """`axes` have the range that could be searched as their bounds, and a log or identity transform."""
 
     axes: tuple[Estimand, ...]
+    refitted: tuple[Estimand, ...]
     points: tuple[ProfilePoint, ...]  # in increasing order
     estimate: Mapping[str, float]  # where the search began
     swept: bool = False  # the user chose the grid
@@ -53,7 +63,7 @@ class Profile:
 
     @cached_property
     def others(self) -> tuple[str, ...]:
-        return tuple(name for name in self.points[0].params if name not in self.names)
+        return tuple(each.name for each in self.refitted)
 
     @cached_property
     def best(self) -> ProfilePoint:
@@ -87,7 +97,7 @@ class Profile:
         [axis], curve = self.axes, self.curve
         low, high = self._end(-1, curve and curve.low), self._end(1, curve and curve.high)
         curvature = curve.curvature / axis.slope(axis.value(curve.peak)) ** 2 if curve else math.nan
-        return Interval(low, high, curvature, None not in (low, high))
+        return Interval(low, high, curvature, None not in (low, high) and not self.stoppers)
 
     def _end(self, side: int, crossing: float | None) -> float | None:
         """Where the curve gives out before a cliff, the first point at the cliff's foot is a safe end."""
@@ -97,6 +107,25 @@ class Profile:
         if outer is None or self.points[outer].error or (self.curve and not self.terrain.too_deep(outer)):
             return None
         return self.points[outer].params[axis.name]
+
+    @cached_property
+    def stoppers(self) -> tuple[str, ...]:
+        """The others that make up for this one until they meet a bound, and so close its interval."""
+        return tuple(each.name for each in self.refitted if self._stops(each))
+
+    def _stops(self, other: Estimand) -> bool:
+        scale, terrain = profile_axis(other, self.estimate[other.name]), self.terrain
+        low, high = scale.position(scale.low), scale.position(scale.high)
+        shares = (np.array([scale.position(value) for value in self.values(other.name)]) - low) / (high - low)
+        pressed, level = np.abs(shares - 0.5) > 0.5 - AGAINST_BOUND, terrain.drops < CUTOFF
+        loose = level & ~pressed
+        if (
+            loose.sum() < FEWEST_POINTS
+            or not abs(_correlation(terrain.positions[loose], shares[loose])) > RIDGE
+        ):
+            return False
+        first, last = np.flatnonzero(level)[[0, -1]]
+        return any(pressed[beyond] for beyond in (first - 1, last + 1) if 0 <= beyond < len(pressed))
 
     @cached_property
     def gain(self) -> float | None:
@@ -110,19 +139,26 @@ class Profile:
 
     @cached_property
     def region(self) -> "Region":
-        """Of two parameters."""
+        """Of two parameters. A thin ridge can slip through the grid, but not past `marginals`."""
         inside = self.logliks > self.best.loglik - JOINT_CUTOFF
-        positions = np.array(
-            [[axis.position(value) for value in self.values(axis.name)] for axis in self.axes]
+        unclosed = {
+            each.names[0] for each in self.marginals if each.interval and not each.interval.identified
+        }
+        for name in self.names:
+            values = self.values(name)
+            if np.isin(values[inside], [values.min(), values.max()]).any():
+                unclosed.add(name)
+        crests = [point for each in self.marginals for point in each.points]
+        points = self.points if inside.sum() > 4 else (*self.points, *crests)
+        x, y = (
+            np.array([axis.position(max(p.params[axis.name], axis.low)) for p in points])
+            for axis in self.axes
         )
-        at_edge = [np.isin(row[inside], [row.min(), row.max()]).any() for row in positions]
-        varies = inside.sum() > 2 and all(np.ptp(row[inside]) for row in positions)
-        weights = np.exp(self.logliks - self.best.loglik) if varies else None
-        spread = np.cov(positions, aweights=weights) if varies else np.full((2, 2), np.nan)
-        correlation = float(spread[0, 1] / math.sqrt(spread[0, 0] * spread[1, 1]))
-        return Region(
-            correlation, tuple(name for name, edge in zip(self.names, at_edge, strict=True) if edge)
-        )
+        logliks = np.array([point.loglik for point in points])
+        weights = np.exp(logliks - logliks.max()) if math.isfinite(self.best.loglik) else None
+        resolved = weights is not None and (logliks > logliks.max() - JOINT_CUTOFF).sum() > 2
+        correlation = _correlation(x, y, weights) if resolved else math.nan
+        return Region(correlation, tuple(name for name in self.names if name in unclosed))
 
     def table(self) -> tuple[Floats, Floats, Floats]:
         """Of two parameters: the values of each, and the drop from the top at [second, first]."""
@@ -135,7 +171,14 @@ class Region:
     """The joint 95% region of two parameters."""
 
     correlation: float  # of the two, weighted by the likelihood; NaN if the grid is too coarse to tell
-    open_in: tuple[str, ...]  # the parameters whose first or last grid line it touches
+    open_in: tuple[
+        str, ...
+    ]  # the parameters in which it reaches the end of the grid, or of their own profile
+
+
+def _correlation(x: Floats, y: Floats, weights: Floats | None = None) -> float:
+    (var_x, covariance), (_, var_y) = np.cov(x, y, aweights=weights, bias=True)
+    return float(covariance / math.sqrt(var_x * var_y)) if var_x * var_y > 0 else math.nan
 
 
 def terrain_of(axis: Estimand, points: Sequence[ProfilePoint]) -> Terrain:
@@ -146,7 +189,7 @@ def terrain_of(axis: Estimand, points: Sequence[ProfilePoint]) -> Terrain:
 def profile_axis(estimand: Estimand, estimate: float) -> Estimand:
     """The scale and range to profile on. A logit would stretch the last sliver before a bound without end."""
     low, high = estimand.low, estimand.high
-    small = estimand.transform == "logit" and low >= 0 and estimate < high / 20
+    small = estimand.transform == "logit" and (0 < low <= high / 10 or (low == 0 and estimate < high / 20))
     transform: Literal["log", "identity"]
     if (estimand.transform == "log" or small) and estimate > 0:
         transform, floor, ceiling = "log", estimate / FARTHEST, estimate * FARTHEST

@@ -18,6 +18,7 @@ FEWEST_POINTS = 3
 SPANS = (0.75, 0.5, 0.3)  # shares of the points in a local fit; the first is the paper's
 FEWEST_NEIGHBOURS = 6
 CURVE_POINTS = 201
+OVERSHOOT = 0.5  # nats by which the curve may pass the highest point
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,21 +51,27 @@ def _local_quadratic(x: Floats, y: Floats, at: float, span: float) -> tuple[Floa
     return terms * units, variance * (solver @ solver.T) * np.outer(units, units)
 
 
-def _scatter(x: Floats, y: Floats, span: float) -> float:
-    """The typical error in predicting an inner point from the others."""
-    errors = [
-        y[index] - _local_quadratic(np.delete(x, index), np.delete(y, index), x[index], span)[0][0]
-        for index in range(1, len(x) - 1)
-    ]
-    return math.sqrt(np.mean(np.square(errors)))
+def _smoothed(x: Floats, y: Floats, at: float, span: float | None) -> float:
+    return float(_local_quadratic(x, y, at, span)[0][0] if span else np.interp(at, x, y))
 
 
-def _best_span(x: Floats, y: Floats) -> tuple[float, float]:
-    """The widest span that does not clearly cut a corner, such as the edge of a plateau, and its scatter."""
+def _best_span(x: Floats, y: Floats) -> tuple[float | None, float]:
+    """The widest span that does not clearly cut a corner, and its typical error.
+
+    Each inner point is predicted from the others. At a sharp corner, only joining the points will do.
+    """
     if len(x) < 5:
         return SPANS[0], 0.0
-    scatters = {span: _scatter(x, y, span) for span in SPANS}
-    return next(each for each in scatters.items() if each[1] <= 1.3 * min(scatters.values()))
+    errors = {
+        span: np.array(
+            [y[k] - _smoothed(np.delete(x, k), np.delete(y, k), x[k], span) for k in range(1, len(x) - 1)]
+        )
+        for span in (*SPANS, None)
+    }
+    sizes = {span: math.sqrt(np.mean(misses**2)) for span, misses in errors.items()}
+    span = next(span for span, size in sizes.items() if size <= 1.3 * min(sizes.values()))
+    # The median, scaled to a normal law's sd, is not swayed by the misses at a corner.
+    return span, min(sizes[span], 1.48 * float(np.median(np.abs(errors[span]))))
 
 
 def _crossing(positions: Floats, heights: Floats) -> float | None:
@@ -81,10 +88,10 @@ def adjusted_curve(x: Floats, y: Floats) -> Curve:
     span, noise = _best_span(x, y)
     # Evenly between the points, so that the curve is finest where they are.
     positions = np.interp(np.linspace(0, len(x) - 1, CURVE_POINTS), np.arange(len(x)), x)
-    smooth = np.array([_local_quadratic(x, y, at, span)[0][0] for at in positions])
+    smooth = np.minimum([_smoothed(x, y, at, span) for at in positions], OVERSHOOT)
     best = int(smooth.argmax())
-    (_, slope, bend), covariance = _local_quadratic(x, y, positions[best], span)
-    if 0 < best < CURVE_POINTS - 1 and -bend > 2 * math.sqrt(covariance[2, 2]):
+    (_, slope, bend), covariance = _local_quadratic(x, y, positions[best], span or SPANS[-1])
+    if span and 0 < best < CURVE_POINTS - 1 and -bend > 2 * math.sqrt(covariance[2, 2]):
         gradient = np.array([0, -1, slope / bend]) / (2 * bend)  # of the vertex, −slope / 2 bend
         se_mc = math.sqrt(max(0.0, gradient @ covariance @ gradient))
         cutoff = CUTOFF * (1 - 2 * bend * se_mc**2)

@@ -131,10 +131,10 @@ def check_comparable(scored: Mapping[str, Prequential], allow_mismatched_horizon
                 hint="ic_free leaves out the first observation. Fit both with it, or both without.",
             )
         clash = difference_in_data(first, second, shared_only=True)
-        if clash or (not allow_mismatched_horizon and difference_in_data(first, second)):
-            way = "" if clash else " To list their scores without differences, allow mismatched horizons."
+        if difference := clash if clash or allow_mismatched_horizon else difference_in_data(first, second):
+            way = "" if clash else "\nTo list their scores without differences, allow mismatched horizons."
             raise CamdlError(
-                f"'{name}' and '{other}' are of different data: {clash or difference_in_data(first, second)}.",
+                f"'{name}' and '{other}' are of different data: {difference}.",
                 hint=f"Only scores of the same observations compare. Fit both to one dataset.{way}",
             )
     return not any(difference_in_data(first, second) for _, second in others)

@@ -5,10 +5,8 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from camdl_nb.inference.profile import Profile
+from camdl_nb.inference.profile import RIDGE, Profile
 from camdl_nb.workflow.records import Notice
-
-RIDGE = 0.9  # the size of correlation from which two parameters are said to trade off
 
 
 def profile_notices(profile: Profile) -> Iterator[Notice]:
@@ -49,6 +47,13 @@ def _open_ends(profile: Profile) -> Iterator[tuple[str, str]]:
     [name], interval = profile.names, profile.interval
     if interval is None or interval.identified:
         return
+    if interval.low is not None and interval.high is not None:
+        others = " and ".join(profile.stoppers)
+        yield (
+            f"{name} is not identified: {others} can make up for it, and only a bound stops that.",
+            f"Its interval rests on the bounds of {others}. Profile them together to see the ridge.",
+        )
+        return
     least, most = profile.values(name)[[0, -1]]
     if interval.low is not None:
         message = (
@@ -73,11 +78,13 @@ def _ridge(profile: Profile) -> Iterator[tuple[str, str]]:
     if abs(region.correlation) > RIDGE:
         yield (
             f"{first} and {second} trade off along a ridge (correlation {region.correlation:+.2f}).",
-            "The data pin down a combination of them better than either. Fix one, or estimate the combination.",
+            "The data pin down a combination better than either. Fix one, or estimate the combination.",
         )
+    if math.isnan(region.correlation):
+        yield f"The grid is too coarse to show the peak of {first} and {second}.", "Use more points near it."
     if region.open_in:
         yield (
-            f"The joint 95% region runs off the grid in {' and '.join(region.open_in)}.",
+            f"The joint 95% region is open in {' and '.join(region.open_in)}.",
             "Widen the sweep." if profile.swept else "The data do not close it inside the bounds.",
         )
 

@@ -91,7 +91,11 @@ class _Trace:
         ]
         points.sort(key=lambda point: [point.params[name] for name in names])
         estimate = {name: subject.params[name] for name in shown}
-        return Profile(self.axes, tuple(points), estimate, self.grid is not None, subject.loglik, subject.se)
+        # A fit is not at fault if freeing a parameter that it held fixed does better.
+        loglik = subject.loglik if len(shown) == len(subject.estimands) else math.nan
+        return Profile(
+            self.axes, self.free, tuple(points), estimate, self.grid is not None, loglik, subject.se
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,7 +170,7 @@ class Tracer:
         return tuple(run(finals))
 
     def _searches(self, trace: _Trace, held: Held) -> list[Climb]:
-        """The first start roams from the best guess, the second stays near it, and the rest begin anywhere."""
+        """The first start roams from the best guess, the second stays near it, and the rest scatter."""
         free = trace.free
         likely = {
             **self.subject.params,

@@ -102,7 +102,10 @@ def profiles_topic(evidence: Evidence) -> Topic | None:
         )
         for profile, (status, headline, _) in zip(profiles, findings, strict=True)
     ]
-    troubles = sorted((each for each in findings if each[0] in ("fail", "warn")), key=lambda each: each[0])
+    # A sweep is the user's own experiment, so it does not speak for the fit.
+    troubles = sorted(
+        found for each, found in zip(profiles, findings, strict=True) if not each.swept and found[0] != "pass"
+    )
 
     def charts(chain: int | None) -> list[Chart]:
         return [chart for profile in profiles[:MOST_CHARTS] for chart in profile_charts(profile)[:1]]
@@ -110,7 +113,9 @@ def profiles_topic(evidence: Evidence) -> Topic | None:
     return Topic(
         "Profiles",
         _EXPLANATION,
-        f"{len(troubles)} of {len(profiles)} to look at" if troubles else f"{len(profiles)} identified",
+        f"{len(troubles)} of {len(profiles)} to look at"
+        if troubles
+        else ", ".join(map(_title, profiles[:MOST_CHARTS])),
         troubles[0][0] if troubles else "pass",
         troubles[0][1] if troubles else "",
         charts,

@@ -43,7 +43,7 @@ def curve_chart(profile: Profile) -> Chart:
     marks: list[Mark] = [
         Zone(x=ends, colour=BLUE, label="95% interval")
         if interval.identified
-        else Zone(x=ends, colour=ORANGE, label="95% interval, open"),
+        else Zone(x=ends, colour=ORANGE, label="95% interval, not closed by the data"),
         Threshold(y=-cutoff, label="cutoff"),
         Segments(x, y - error, x, y + error, colour=GREY, width=1),
     ]
@@ -52,7 +52,7 @@ def curve_chart(profile: Profile) -> Chart:
             Line([axis.value(at) for at in curve.positions.tolist()], curve.logliks - top, width=2.2)
         )
     marks.append(Points(x, y, colour=INK, size=4.5))
-    y_axis = Axis("log-likelihood − its top", limits=(None, max(0.5, float((y + error).max()))))
+    y_axis = Axis("relative loglik", limits=(None, max(0.5, float((y + error).max()))))
     return Chart(marks, x=_axis(axis), y=y_axis, title=axis.name)
 
 
@@ -71,11 +71,20 @@ def path_chart(profile: Profile) -> Chart:
 
 def map_chart(profile: Profile) -> Chart:
     x, y, drops = profile.table()
-    heat = HeatMap(x, y, np.maximum(drops, -DEEPEST), limits=(-DEEPEST, 0), label="log-likelihood − its top")
+    heat = HeatMap(x, y, np.maximum(drops, -DEEPEST), limits=(-DEEPEST, 0), label="relative loglik")
     first, second = profile.names
     strokes = list(_outline(*heat.reach(), drops > -JOINT_CUTOFF))
     marks = [
         heat,
+        *(
+            Line(
+                *(each.values(name)[_shown(each)] for name in profile.names),
+                colour=GREY,
+                dashed=True,
+                label="own profiles",
+            )
+            for each in profile.marginals
+        ),
         Segments(*np.array(strokes).T, colour=RED, width=2, label="joint 95% region"),
         Points(profile.estimate[first], profile.estimate[second], colour=RED, size=7, label="estimate"),
     ]
