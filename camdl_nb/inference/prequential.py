@@ -100,7 +100,7 @@ class Difference:
 
 
 def paired_total(terms: Floats, others: Floats) -> Difference:
-    """The difference of two sums over the same observations, with the standard error √(T var) of its terms."""
+    """The difference of two sums over the same T observations. Its standard error is √(T var)."""
     with np.errstate(invalid="ignore"):
         gaps = terms - others
         spread = math.sqrt(len(gaps) * gaps.var(ddof=1)) if len(gaps) > 1 else math.nan

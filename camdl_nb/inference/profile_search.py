@@ -104,7 +104,7 @@ def _values(estimands: Sequence[Estimand], positions: Sequence[float]) -> dict[s
 def scattered_starts(
     free: Sequence[Estimand], base: Mapping[str, float], count: int, method: str, random: np.random.Generator
 ) -> list[dict[str, float]]:
-    """Across the bounds by "lhs" on the walks' scales or by "uniform" on the natural one; "single" stays put."""
+    """Across the bounds: "lhs" on the walks' scales, "uniform" on the natural one, "single" not at all."""
     starts: list[dict[str, float]] = [{} for _ in range(count)]
     for each in free if method != "single" and count else ():
         shares = (random.permutation(count) + random.random(count)) / count
