@@ -81,8 +81,9 @@ class Timeline:
             if steps[row] > MOST_STEPS:
                 cause = f"{time} is {steps[row]:.3g} steps of dt = {dt:g} away. The limit is {MOST_STEPS:,}."
                 raise CamdlError(cause, place, "Use a larger dt, or check the time's unit.")
+            after = f" after the start at {start:g}" if start else ""
             raise CamdlError(
-                f"{time} is not a multiple of dt = {dt:g}{f' after the start at {start:g}' if start else ''}.",
+                f"{time} is not a multiple of dt = {dt:g}{after}.",
                 place,
                 f"States exist only at the ends of steps. Choose a dt that divides every {what} time.",
             )

@@ -17,7 +17,7 @@ binomial_quantile = numba.njit(lambda n, odds, u: quantiles.binomial_quantile(n,
 def assert_quantiles(draws, law, key=0):
     u = uniforms_behind(len(draws), key)
     wrong = (law.cdf(draws) < u - 1e-12) | (law.cdf(draws - 1) > u + 1e-12) | (draws % 1 != 0)
-    assert not wrong.any(), (np.flatnonzero(wrong)[:5], draws[wrong][:5], [a for a in law.args])
+    assert not wrong.any(), (np.flatnonzero(wrong)[:5], draws[wrong][:5], law.args)
 
 
 def scattered(random, low, high, spread):

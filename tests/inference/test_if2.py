@@ -21,7 +21,7 @@ MEAN = Estimand("m", -math.inf, math.inf, "identity")
 def gaussian(mean, **rows):
     return problem(
         f"""compartments {{ X }} parameters {{ m : real }} init {{ X = 1 }} observations {{
-        y : {{ projected = prevalence(X) every = 1 'days likelihood = gaussian(mean = {mean}, sd = 1) }} }}""",
+        y : {{ projected = prevalence(X) likelihood = gaussian(mean = {mean}, sd = 1) }} }}""",
         **rows,
     )
 

@@ -90,7 +90,7 @@ def test_filtering_on_the_ode_scores_its_one_trajectory():
 
 
 THINNED = """compartments { X } init { X = 0 } transitions { come : --> X @ 20 'per_day * 1 'count }
-observations { y : { projected = prevalence(X) every = 1 'days likelihood = binomial(n = projected, p = 0.3) } }"""
+observations { y : { projected = prevalence(X) likelihood = binomial(n = projected, p = 0.3) } }"""
 
 
 def test_filtered_states_and_ess_match_a_conjugate_case():
