@@ -67,7 +67,9 @@ def london() -> Case:
 
 def patches() -> Case:
     params = tomllib.loads((CASES / "patches/truth.toml").read_text())
-    return Case(_problem("patches/sir_patches.camdl", "patches/cases.tsv", 0.5), params, tuple(params), 4000, 8)
+    return Case(
+        _problem("patches/sir_patches.camdl", "patches/cases.tsv", 0.5), params, tuple(params), 4000, 8
+    )
 
 
 def spatial(count: int = 774, particles: int = 256) -> Case:

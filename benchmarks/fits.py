@@ -60,14 +60,24 @@ def shortfall(fit: cn.Fit) -> float:
 
 
 def start_up(folder: Path) -> None:
-    simulate = ["simulate", str(SCHOOL / "sir.camdl"), "--scenario=baseline", "--param=beta=2", "--param=gamma=0.5"]
+    simulate = [
+        "simulate",
+        str(SCHOOL / "sir.camdl"),
+        "--scenario=baseline",
+        "--param=beta=2",
+        "--param=gamma=0.5",
+    ]
     print(f"first command ever, which compiles: {command(folder, *simulate)}")
     print(f"the same command again: {command(folder, *simulate)}")
     text = (SCHOOL / "sir.camdl").read_text()
     for edit in range(2):  # the first loads the engine
         began = time.perf_counter()
-        cn.Model.parse(text.replace("gamma * I", f"gamma * I * 1.{edit}")).simulate(cases.school().params, dt=0.1)
-    print(f"a new model's first simulation, in a running process: {1e3 * (time.perf_counter() - began):.0f} ms")
+        cn.Model.parse(text.replace("gamma * I", f"gamma * I * 1.{edit}")).simulate(
+            cases.school().params, dt=0.1
+        )
+    print(
+        f"a new model's first simulation, in a running process: {1e3 * (time.perf_counter() - began):.0f} ms"
+    )
 
 
 def full_budget(folder: Path) -> None:
@@ -75,7 +85,9 @@ def full_budget(folder: Path) -> None:
     print(f"48 × 2000 × 250, then 12 × 4000 × 400: {command(folder, 'fit', 'run', 'full.toml', '--seed=28')}")
     print(f"the same, cached: {command(folder, 'fit', 'run', 'full.toml', '--seed=28')}")
     fit = cn.fit(folder / "full.toml", seed=28, output_dir=folder / "results", progress="none")
-    print(f"  {shortfall(fit):.3f} below the exact maximum; gate {fit.gate.passed}; dt {fit.dt_check.verdict}")
+    print(
+        f"  {shortfall(fit):.3f} below the exact maximum; gate {fit.gate.passed}; dt {fit.dt_check.verdict}"
+    )
     for chains in 8, 80:
         (folder / "chains.toml").write_text(FIT_FILE + STAGE.format("scout", chains, 50_000, 2, 0.9))
         print(f"{chains} chains of 50,000 particles: {command(folder, 'fit', 'run', 'chains.toml')}")
@@ -92,10 +104,9 @@ def default_budget(folder: Path, seeds: int = 20) -> None:
         seconds.append(time.perf_counter() - began)
         shortfalls.append(shortfall(fit))
         passes += fit.gate.passed and shortfalls[-1] < 0.2
-    print(
-        f"no budget given: {statistics.median(seconds):.1f} s; {passes} of {seeds} seeds pass the gate within 0.2 "
-        f"of the exact maximum (median {statistics.median(shortfalls):.3f} below, worst {max(shortfalls):.3f})"
-    )
+    print(f"no budget given: {statistics.median(seconds):.1f} s")
+    print(f"  {passes} of {seeds} seeds pass the gate within 0.2 of the exact maximum")
+    print(f"  median {statistics.median(shortfalls):.3f} below it, worst {max(shortfalls):.3f}")
 
 
 if __name__ == "__main__":

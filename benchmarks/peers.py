@@ -70,14 +70,25 @@ def chart(results: dict[str, dict[str, Timing]]) -> str:
         longest = max(timing.filter_ns for timing in timings.values())
         for package, timing in timings.items():
             y, width = y + 24, 400 * timing.filter_ns / longest
-            colour, ratio = "#0072b2" if package == OURS else "#a6adb5", timing.filter_ns / timings[OURS].filter_ns
-            label = f"{timing.filter_ns:.1f}" if package == OURS else f"{timing.filter_ns:.0f} ({ratio:.0f}× ours)"
+            colour, ratio = (
+                "#0072b2" if package == OURS else "#a6adb5",
+                timing.filter_ns / timings[OURS].filter_ns,
+            )
+            label = (
+                f"{timing.filter_ns:.1f}"
+                if package == OURS
+                else f"{timing.filter_ns:.0f} ({ratio:.0f}× ours)"
+            )
             marks.append(f'<text x="112" y="{y}" text-anchor="end">{package}</text>')
-            marks.append(f'<rect x="120" y="{y - 13}" width="{width:.1f}" height="17" rx="2" fill="{colour}"/>')
+            marks.append(
+                f'<rect x="120" y="{y - 13}" width="{width:.1f}" height="17" rx="2" fill="{colour}"/>'
+            )
             marks.append(f'<text x="{126 + width:.0f}" y="{y}">{label}</text>')
         y += 10
     style = 'font-family="system-ui, sans-serif" font-size="13" fill="#768390"'
-    return "\n".join([f'<svg xmlns="http://www.w3.org/2000/svg" width="640" height="{y}" {style}>', *marks, "</svg>\n"])
+    return "\n".join(
+        [f'<svg xmlns="http://www.w3.org/2000/svg" width="640" height="{y}" {style}>', *marks, "</svg>\n"]
+    )
 
 
 def disagreements(results: dict[str, dict[str, Timing]]) -> list[str]:

@@ -63,7 +63,9 @@ def main() -> None:
     large = replace(school, particles=1_000_000)
     speed_up("200 filters of 4000 particles", lambda threads: replicates(school, threads))
     speed_up("one filter of a million particles", lambda threads: large.filter(0, threads))
-    speed_up("one london filter of 10,000", lambda threads: replace(london, particles=10_000).filter(0, threads))
+    speed_up(
+        "one london filter of 10,000", lambda threads: replace(london, particles=10_000).filter(0, threads)
+    )
     growth("particles, to a million", replace(school, particles=100_000), large, 3)
     growth("steps, by a smaller dt", cases.school(0.01), cases.school(0.001), 3)
     growth("observations and steps", first_year(london), london, 3)
@@ -71,7 +73,10 @@ def main() -> None:
     began, largest = time.perf_counter(), cases.spatial(7740, 64)
     print(f"7740 patches: loaded, compiled and simulated in {time.perf_counter() - began:.0f} s")
     growth("transitions, from 774 patches", cases.spatial(774, 64), largest, 2)
-    for vectors, settings in (cases.processor(), {}), ("AVX2", {"NUMBA_CPU_NAME": "x86-64-v3", "NUMBA_CPU_FEATURES": ""}):
+    for vectors, settings in (
+        (cases.processor(), {}),
+        ("AVX2", {"NUMBA_CPU_NAME": "x86-64-v3", "NUMBA_CPU_FEATURES": ""}),
+    ):
         print(f"{vectors}, with the first log-likelihood's bits:", flush=True)
         subprocess.run([sys.executable, __file__, "speed"], env=os.environ | settings, check=True)
 

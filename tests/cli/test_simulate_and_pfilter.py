@@ -35,7 +35,14 @@ def table(source):
 def test_one_seed_gives_one_dataset_by_every_route(camdl):
     simulate = ["simulate", MODEL, *SET, "--dt=0.1", "--seed=17"]
     status, out, _ = camdl(*simulate, "--obs=a.tsv", "--obs-dir=streams")
-    assert status == 0 and table(io.StringIO(out)).columns == ["t", "S", "I", "R", "flow_infection", "flow_recovery"]
+    assert status == 0 and table(io.StringIO(out)).columns == [
+        "t",
+        "S",
+        "I",
+        "R",
+        "flow_infection",
+        "flow_recovery",
+    ]
     assert camdl(*simulate)[1] == out and camdl(*simulate, "--obs-only=b.tsv", "--replicates=40")[1] == ""
     python = cn.Model.load(MODEL).simulate(VALUES, dt=0.1, seed=17).observations["in_bed"].to_list()
     routes = table("a.tsv"), table("streams/in_bed.tsv"), table("b.tsv").filter(replicate=1)
@@ -52,7 +59,9 @@ def test_a_params_file_brings_its_dt_and_yields_to_scenario_and_flags(camdl, tmp
 
 
 def test_pfilter_lists_its_streams_and_matches_python(camdl):
-    status, out, err = camdl("pfilter", MODEL, f"--data=in_bed={DATA}", *SET, "--dt=0.1", "--trace=t.tsv", "--save-filtering=f.tsv")
+    status, out, err = camdl(
+        "pfilter", MODEL, f"--data=in_bed={DATA}", *SET, "--dt=0.1", "--trace=t.tsv", "--save-filtering=f.tsv"
+    )
     score = cn.Model.load(MODEL).pfilter(DATA, VALUES, dt=0.1)
     assert status == 0 and "prevalence(I)" in err and f"{score.loglik:.3f} ± {score.se:.3f}" in out
     assert table("t.tsv")["ess"].to_list() == score.ess["ess"].to_list()

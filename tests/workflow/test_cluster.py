@@ -27,11 +27,13 @@ FIT = {
 @pytest.fixture(scope="module")
 def client(tmp_path_factory):
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 60}
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
-        with distributed.Client(cluster, set_as_default=False) as client:
-            # Workers that cannot see the driver's relative paths stand in for no shared file system.
-            client.run(os.chdir, str(tmp_path_factory.mktemp("elsewhere")))
-            yield client
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        # Workers that cannot see the driver's relative paths stand in for no shared file system.
+        client.run(os.chdir, str(tmp_path_factory.mktemp("elsewhere")))
+        yield client
 
 
 def test_replicates_by_address_equal_those_on_threads(client):
