@@ -44,10 +44,11 @@ transitions {
   recovery[p in patch, a in age] : I[p, a] --> R[p, a] @ gamma * I[p, a]
   travel[p in patch, q in patch] : I[p, adult] --> I[q, adult] @ move * road[p, q] * I[p, adult]
 }
-init { S[p in patch, a in age] = size[p] / 2  I[p0, child] = 10 }
+init { S[p in patch, a in age] = size[p] / 2  I[p in patch, a in age] = 10 }
 observations {
   cases[p in patch] : {
-    projected = incidence(infection[p])  every = 7 'days  likelihood = poisson(rate = projected)
+    projected = incidence(infection[p])  every = 7 'days
+    likelihood = neg_binomial(mean = projected + 1 'count, r = 10)
   }
 }
 """

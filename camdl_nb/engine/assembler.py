@@ -45,14 +45,13 @@ class Assembler:
         self.state_rows = len(self.rows)
         self.row_count = Special.STATE + self.state_rows
         self.tables = {Section.STEP_TABLE: Table(), Section.STOP_TABLE: Table()}
-        self.blames: list[tuple[Section, Blame | None]] = []  # for each line
         self._hoisted: dict[Section, dict[Node, None]] = {section: {} for section in Section}
         self._columns: dict[Section, dict[Node, int]] = {section: {} for section in self.tables}
         self._scratch: list[int] = []
         # Sections hoist only into earlier ones, so later ones are laid out first.
         code = {section: self._section(section, bodies.get(section, Body())) for section in reversed(Section)}
         lines = [line for section in Section for line in code[section]]
-        self.blames = [(section, blame) for section in Section for _, blame in code[section]]
+        self.blames = [(section, blame) for section in Section for _, blame in code[section]]  # by line
         self.tape = Tape(
             np.array([words for words, _ in lines], np.int64).reshape(-1),
             np.cumsum([0, *(LINE * len(code[section]) for section in Section)], dtype=np.int64),
@@ -90,7 +89,8 @@ class Assembler:
         while stack:
             node, ready = stack.pop()
             if ready:
-                lines.append(_Line(node, Op(node.op), node.args))
+                assert isinstance(node.op, Op)
+                lines.append(_Line(node, node.op, node.args))
             elif node not in seen:
                 seen.add(node)
                 home = self._home(node, section)

@@ -2,7 +2,6 @@
 
 import math
 import threading
-from collections import OrderedDict
 from dataclasses import dataclass
 from typing import Literal
 
@@ -15,6 +14,7 @@ from camdl_nb.engine.steps import Body, Stepper
 from camdl_nb.engine.streams import Reading
 from camdl_nb.engine.walks import Walk
 from camdl_nb.language.flat import FlatModel
+from camdl_nb.support.collector import collector_paused
 
 Record = Literal["state", "flow", "projected", "draw"]
 PROGRAMS_KEPT = 16
@@ -130,15 +130,15 @@ class Program:
         return body
 
 
-_programs: OrderedDict[object, Program] = OrderedDict()
+_programs: dict[object, Program] = {}  # the most recently used last
 _compiling = threading.Lock()
 
 
 def compile_model(model: FlatModel, purpose: Purpose) -> Program:
     """Keyed by content, not identity, because a remote worker gets a new copy with each task."""
     key = model.digest, model.name, tuple(pulse.enabled for pulse in model.pulses), purpose
-    with _compiling:
-        _programs[key] = _programs.pop(key, None) or Program(model, purpose)
+    with _compiling, collector_paused():
+        _programs[key] = _programs.pop(key) if key in _programs else Program(model, purpose)
         if len(_programs) > PROGRAMS_KEPT:
-            _programs.popitem(last=False)
+            del _programs[next(iter(_programs))]
         return _programs[key]

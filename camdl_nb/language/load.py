@@ -28,6 +28,7 @@ from camdl_nb.language.syntax import Mistake, Program, Source
 from camdl_nb.language.transitions import expand_transitions
 from camdl_nb.language.units import DAYS_IN
 from camdl_nb.language.vocabulary import read_date
+from camdl_nb.support.collector import collector_paused
 from camdl_nb.support.errors import CamdlError, Place
 from camdl_nb.support.files import decode_source, read_source
 
@@ -70,6 +71,7 @@ def parse_model(
         raise CamdlError("The model is nested too deeply.", Place(name), "Write it more simply.") from None
 
 
+@collector_paused()
 def _compile(program: Program, source: Source, files: ModelFiles) -> FlatModel:
     if not program.compartments:
         raise CamdlError(

@@ -90,7 +90,7 @@ def _to_stop(
 ) -> tuple[int, int]:
     """Take the block in the workspace from the last stop to this one. Returns a status and the step."""
     code, starts = pointer(tape.code, 0), pointer(tape.starts, 0)
-    first, live = particles.first + block * WIDTH, _live_lanes(particles.count, block)
+    first, live = particles.first + block * WIDTH, _live_lanes(particles.size, block)
     begin, end = clock.stop_steps[max(stop - 1, 0)], clock.stop_steps[stop]
     stop_row = pointer(clock.stop_table, stop * clock.stop_columns)
     for section in range(OPEN if stop == 0 else MOVE, SETUP + 1):
@@ -159,6 +159,6 @@ def advance(
                 at = ((stop - first_stop) * len(tape.outputs) + k) * padded + block * WIDTH
                 store(pointer(records, 0), at, load(rows, tape.outputs[k]))
         if weighing and clock.weighed[stop]:
-            total, particles.logliks[stop], particles.ess[stop] = weigh(weights, particles.count, rows)
+            total, particles.logliks[stop], particles.ess[stop] = weigh(weights, particles.size, rows)
             u = uniform(substream(substream(particles.key, clock.stop_steps[stop]), RESAMPLING_SITE), 0)
-            resample(weights, particles.count, total, u, ancestors)
+            resample(weights, particles.size, total, u, ancestors)

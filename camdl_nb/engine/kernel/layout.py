@@ -117,7 +117,7 @@ class Clock(NamedTuple):
 
 
 class Particles(NamedTuple):
-    count: int
+    size: int
     key: int
     first: int  # the first particle's number in the random streams
     states: Floats  # [2, block, row, lane]: a stop reads one half and writes the other
