@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import itertools
 import json
 import math
 import types
@@ -52,7 +53,12 @@ def toml_text(value: Any, comments: typing.Iterable[str] = ()) -> str:
     import tomlkit
 
     header = "".join(f"# {_one_line(comment)}\n" for comment in comments)
-    return header + "\n" * bool(header) + tomlkit.dumps(_without_none(plain(value)))
+    document = _without_none(plain(value))
+    # tomlkit's time grows with the square of a table's length, and a params file may have thousands of lines.
+    leading = list(itertools.takewhile(lambda key: isinstance(document[key], float), document))
+    numbers = "".join(tomlkit.dumps({key: document.pop(key)}) for key in leading)
+    rest = tomlkit.dumps(document)
+    return "\n".join(filter(None, (header, numbers, rest)))
 
 
 def _one_line(text: str) -> str:

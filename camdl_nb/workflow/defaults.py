@@ -24,14 +24,31 @@ QUICK_STAGES: dict[str, dict[str, Any]] = {
 }
 
 # A fit file without [stages], and `camdl fit scout`, `refine` and `validate`.
+# These budgets are short. Unless scout cools within its own 30 iterations its chains end too far apart for
+# the gate, and the later stages need wider steps than usual for their chains to mix.
 NAMED_STAGE_KEYS: dict[str, dict[str, Any]] = {
-    "scout": {"chains": 8, "particles": 500, "iterations": 30, "cooling": 0.5, "gate": {"a_thresh": 1.1}},
-    "refine": {"chains": 4, "particles": 1000, "iterations": 50, "cooling": 0.95, "gate": {"a_thresh": 1.1}},
+    "scout": {
+        "chains": 8,
+        "particles": 500,
+        "iterations": 30,
+        "cooling": 0.5,
+        "cooling_target_iters": 30,
+        "gate": {"a_thresh": 1.1},
+    },
+    "refine": {
+        "chains": 4,
+        "particles": 1000,
+        "iterations": 50,
+        "cooling": 0.95,
+        "rw_sd_scale": 2.0,
+        "gate": {"a_thresh": 1.1},
+    },
     "validate": {
         "chains": 4,
         "particles": 5000,
         "iterations": 100,
         "cooling": 0.95,
+        "rw_sd_scale": 2.0,
         "gate": {"a_thresh": 1.1},
     },
 }

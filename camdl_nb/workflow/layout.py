@@ -81,6 +81,12 @@ def kind_of(folder: Path) -> str | None:
     return run["kind"].get("kind") if run else None
 
 
+def is_stage(folder: Path) -> bool:
+    """A finished stage whose run.json is lost still counts, so that it is not passed over in silence."""
+    remains = (folder / INPUTS / "fit.toml", folder / "fit_state.toml")
+    return kind_of(folder) == "fit-stage" or all(map(os.path.exists, remains))
+
+
 def root_above(path: Path) -> Path | None:
     """The top of the fit's directory that holds `path`, if it is in one."""
     return next(
@@ -90,7 +96,7 @@ def root_above(path: Path) -> Path | None:
 
 def stage_folders(folder: Path) -> list[Path]:
     """The stages that have begun in `folder`, by their own names."""
-    return sorted({stage_folder(child) for child in _subfolders(folder) if kind_of(child) == "fit-stage"})
+    return sorted({stage_folder(child) for child in _subfolders(folder) if is_stage(child)})
 
 
 def seed_folders(path: Path, depth: int = 5) -> list[Path]:

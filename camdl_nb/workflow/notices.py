@@ -22,7 +22,10 @@ def gate_notices(gate: Gate, chains: int) -> list[Notice]:
         )
         advice = f"Run more iterations. If that does not help, the data may not identify {gate.worst}."
         notices.append(Notice("gate", message, advice, gate.worst))
-    if not gate.decibans_passed:
+    if math.isinf(gate.decibans):
+        message = "Some chains ended where no particle explains the data."
+        notices.append(Notice("gate", message, "Use more particles, or narrow the bounds."))
+    elif not gate.decibans_passed:
         message = (
             f"The chains' scores span {gate.decibans:.1f} dB, and the limit is {gate.decibans_thresh:.1f}."
         )
@@ -75,7 +78,10 @@ def ess_notices(ess: Ess) -> Iterator[Notice]:
 
 
 def dt_notices(check: DtCheck) -> Iterator[Notice]:
-    if check.verdict != "pass":
+    if impossible := [rung.dt for rung in check.ladder if math.isinf(rung.loglik)]:
+        message = f"At dt = {impossible[0]:g}, no particle explains the data at the estimate."
+        yield Notice("dt", message, f"Fit again with dt = {check.suggested_dt:g}, or with more particles.")
+    elif check.verdict != "pass":
         yield Notice(
             "dt",
             f"The estimate {'depends' if check.verdict == 'fail' else 'may depend'} on dt: "

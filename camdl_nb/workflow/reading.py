@@ -151,14 +151,15 @@ def read_stage(stage: Path) -> StageRecord | None:
 
 def read_folder(folder: Path) -> StageRecord | None:
     """The stage in exactly this folder."""
-    run = layout.read_run(folder)
-    if run is None or run["kind"].get("kind") != "fit-stage":
+    if not layout.is_stage(folder):
         return None
     try:
-        return _from_run(folder, run)
+        return _from_run(folder, layout.read_run(folder) or {})
     except (KeyError, TypeError, ValueError, AttributeError):
+        if folder != layout.stage_folder(folder) or not folder.exists():  # it is being moved or replaced
+            return None
         raise CamdlError(
-            "This file is damaged.", Place(str(folder / layout.RUN)), "Run the fit again with --force."
+            "This file is missing or damaged.", Place(str(folder / layout.RUN)), "Run the fit again."
         ) from None
 
 

@@ -13,9 +13,9 @@ from camdl_nb.support.files import writing
 from camdl_nb.support.stopping import check_stop
 from camdl_nb.workflow.layout import (
     CHECKPOINTS,
-    INPUTS,
     PROGRESS,
     RUN,
+    is_stage,
     partial_folder,
     read_run,
     retired_folder,
@@ -84,9 +84,7 @@ def open_partial(stage: Path, stage_hash: str) -> Path:
 
 
 def _is_ours(stage: Path) -> bool:
-    return stage.is_dir() and (
-        not any(stage.iterdir()) or bool(read_run(stage)) or (stage / INPUTS / "fit.toml").exists()
-    )
+    return stage.is_dir() and (is_stage(stage) or not any(stage.iterdir()))
 
 
 def flush(partial: Path) -> list[str]:

@@ -116,6 +116,14 @@ def test_a_stage_with_a_missing_file_is_run_again(project, undisturbed):
     assert contents(project.folder / "results") == undisturbed
 
 
+def test_a_damaged_record_is_an_error_and_not_a_fit_that_ends_a_stage_earlier(project, undisturbed):
+    (project.fit().path / "refine" / "run.json").write_text("{")
+    with pytest.raises(CamdlError, match="missing or damaged"):
+        cn.load("results")
+    project.fit()
+    assert contents(project.folder / "results") == undisturbed
+
+
 def test_status_notices_that_an_earlier_stage_was_run_again(project):
     for stage, seed in (("scout", 1), ("refine", 1), ("scout", 2)):
         camdl("fit", stage, "fit.toml", "--seed", seed)

@@ -1,4 +1,5 @@
 import math
+import pickle
 
 import numpy as np
 import polars as pl
@@ -7,6 +8,7 @@ import pytest
 import camdl_nb as cn
 from camdl_nb import CamdlError
 from camdl_nb.workflow import chains
+from camdl_nb.workflow.executors import Threads
 from camdl_nb.workflow.provenance import content_hash
 from tests.workflow.fits.project import TINY, camdl, contents, edit, read
 
@@ -22,6 +24,15 @@ def rw_sd(stage):
 def test_threads_and_the_length_of_a_turn_change_no_file(project, undisturbed, monkeypatch):
     monkeypatch.setattr(chains, "TASK_SECONDS", 0)
     project.fit(threads=2)
+    assert contents(project.folder / "results") == undisturbed
+
+
+def test_tasks_that_travel_as_bytes_give_the_same_files(project, undisturbed, monkeypatch):
+    submit = Threads.submit
+    monkeypatch.setattr(
+        Threads, "submit", lambda self, *task: submit(self, *pickle.loads(pickle.dumps(task)))
+    )
+    project.fit()
     assert contents(project.folder / "results") == undisturbed
 
 
@@ -182,3 +193,20 @@ def test_the_three_commands_write_every_file_and_key(project):
 
 def test_the_content_hash_is_camdls():
     assert content_hash({"gamma": 0.33, "I0": 5, "N0": 763, "beta": 1.2}) == "560e8d2d"
+
+
+def test_an_initial_value_moves_from_a_poor_start_to_the_exact_optimum(project):
+    # Simulated from I0 = 40, and unobserved at t = 0. The exact log-likelihood is within 0.3 of its
+    # maximum for I0 from 32 to 39.
+    in_bed = [85, 248, 342, 344, 268, 160, 121, 81, 47, 36, 18, 16, 8, 4]
+    fit = cn.fit(
+        "sir.camdl",
+        pl.DataFrame({"time": range(1, 15), "in_bed": in_bed}),
+        estimate={"I0": {"bounds": (1, 200), "start": 3, "ivp": True}},
+        fixed={"beta": 1.87, "gamma": 0.49, "N0": 763},
+        dt=0.5,
+        stages={"scout": {**TINY, "particles": 500, "iterations": 40, "init_method": "single"}},
+        progress="none",
+    )
+    assert fit.traces.filter(iteration=0)["I0"].max() < 15
+    assert fit.chains["I0"].is_between(31.5, 39.5).all()

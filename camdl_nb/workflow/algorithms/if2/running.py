@@ -171,10 +171,7 @@ def _notices(job: Job, result: Result, traces: pl.DataFrame) -> Iterator[Notice]
     for profile in result.profiles.values():
         yield from profile_notices(profile)
     # A stage that only finds a start for another is meant to keep walking.
-    if (
-        not any(stage.starts_from == job.setup.name for stage in inputs.plan.stages)
-        and job.setup.name != "scout"
-    ):
+    if not any(stage.starts_from == job.setup.name for stage in inputs.plan.stages):
         perturbed = traces.filter(chain=result.best_chain)["if2_perturbed_loglik"].to_list()
         if (gap := unsettled_gap(perturbed, result.loglik)) is not None:
             yield Notice(

@@ -28,6 +28,7 @@ class Settings:
     init_method: str
     start_chains: int
     rw_sd: Mapping[str, float]
+    rw_sd_scale: float  # of the automatic steps
     scoring: appraisal.Scoring
     gate: appraisal.GateLimits
     ladder: appraisal.Ladder | None
@@ -51,6 +52,7 @@ def read_settings(table: Table) -> Settings:
         init_method=table.choice("init_method", estimands.INIT_METHODS, "lhs"),
         start_chains=table.integer("start_chains", 1, least=0, most=chains or 100_000),
         rw_sd={name: steps.number(name, above=0) for name in sorted(steps.names())},
+        rw_sd_scale=table.number("rw_sd_scale", 1.0, above=0, most=100),
         scoring=scoring,
         gate=appraisal.read_gate(table.table("gate")),
         ladder=appraisal.read_ladder(table.table("dt_check"), scoring),
@@ -102,6 +104,7 @@ def _searched(task: Task, estimand: Estimand, start: float, observations: int) -
     given = estimands.given_rw_sd(task, estimand.name, task.stage.settings.rw_sd)
     if given is None:
         step = estimand.automatic_step(start, observations, estimands.depth_of(task))
+        step *= task.stage.settings.rw_sd_scale
         # A first stage's chains start all over the bounds, so its step is shown as it is in their middle.
         rw_sd = step * estimand.slope(start if task.handoff else estimand.middle or start)
     else:
