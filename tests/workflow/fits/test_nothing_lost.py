@@ -14,11 +14,10 @@ import pytest
 
 import camdl_nb as cn
 from camdl_nb import CamdlError, CamdlWarning
-from camdl_nb.notebook.fitting import carry_out
-from camdl_nb.support.stopping import stoppable
+from camdl_nb.support.stopping import Stopped, stoppable
 from camdl_nb.workflow.algorithms.if2.chains import If2Chains
 from camdl_nb.workflow.observer import Observer
-from camdl_nb.workflow.run import Options, request_at
+from camdl_nb.workflow.run import Options, request_at, run_fit
 from tests.workflow.fits.project import camdl, contents, edit
 
 
@@ -42,8 +41,9 @@ class StopAfter(Observer):
 
 def stopped_fit(project, turns, **options):
     watcher = StopAfter(turns)
-    with stoppable(watcher.event), pytest.warns(CamdlWarning, match="stopped"):
-        return carry_out(request_at(project.file, Options(threads=1, **options)), watcher), watcher.seen
+    with stoppable(watcher.event), pytest.raises(Stopped):
+        run_fit(request_at(project.file, Options(threads=1, **options)), watcher)
+    return cn.load("results"), watcher.seen
 
 
 @pytest.fixture
@@ -193,17 +193,27 @@ def test_ctrl_c_says_how_to_resume(project):
     assert len(cn.load("results").traces)
 
 
-def test_an_interrupted_stage_without_a_seed_resumes_under_the_one_it_drew(project, monkeypatch):
-    step = If2Chains.step
+@pytest.fixture
+def interrupt_halfway(monkeypatch):
+    """Ctrl-C, once."""
+    step, pending = If2Chains.step, [KeyboardInterrupt]
 
     def interrupted(self, chain, index, state):
-        if index == 6:
-            raise KeyboardInterrupt
+        if index == 6 and pending:
+            raise pending.pop()
         return step(self, chain, index, state)
 
-    with monkeypatch.context() as patch:
-        patch.setattr(If2Chains, "step", interrupted)
-        camdl("fit", "scout", "fit.toml")
+    monkeypatch.setattr(If2Chains, "step", interrupted)
+
+
+def test_an_interrupted_call_returns_what_it_has(project, interrupt_halfway):
+    with pytest.warns(CamdlWarning, match="stopped"):
+        fit = project.fit(threads=1)
+    assert (fit.state, len(fit.traces) > 0) == ("stopped", True)
+
+
+def test_an_interrupted_stage_without_a_seed_resumes_under_the_one_it_drew(project, interrupt_halfway):
+    camdl("fit", "scout", "fit.toml", "--threads", 1)
     seed = cn.load("results").seed
     assert "resuming scout" in camdl("fit", "scout", "fit.toml").stderr
     assert cn.load("results").seed == seed
