@@ -8,11 +8,14 @@ from camdl_nb.support.errors import CamdlError, CamdlWarning
 from camdl_nb.support.version import __version__
 
 if TYPE_CHECKING:
+    from camdl_nb.notebook.batch import batch
     from camdl_nb.notebook.comparison import compare
     from camdl_nb.notebook.fit import Fit, FitGrid
     from camdl_nb.notebook.fitting import fit, load, start
+    from camdl_nb.notebook.information import voi
     from camdl_nb.notebook.model import Model
     from camdl_nb.notebook.run import Run
+    from camdl_nb.notebook.uncertainty import surrogate, uq
 
 # Names load on first use, so that importing the package and `camdl --help` stay quick.
 _HOMES: dict[str, str] = {
@@ -24,6 +27,10 @@ _HOMES: dict[str, str] = {
     "load": "fitting",
     "start": "fitting",
     "Run": "run",
+    "batch": "batch",
+    "voi": "information",
+    "uq": "uncertainty",
+    "surrogate": "uncertainty",
 }
 
 __all__ = [
@@ -34,10 +41,14 @@ __all__ = [
     "Model",
     "Run",
     "__version__",
+    "batch",
     "compare",
     "fit",
     "load",
     "start",
+    "surrogate",
+    "uq",
+    "voi",
 ]
 
 

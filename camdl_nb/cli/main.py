@@ -5,13 +5,14 @@ import warnings
 
 import typer
 
-from camdl_nb.cli import fit
+from camdl_nb.cli import batch, fit
 from camdl_nb.cli.check import check
 from camdl_nb.cli.compare import compare
 from camdl_nb.cli.demo import demo
 from camdl_nb.cli.pfilter import pfilter
 from camdl_nb.cli.profile import profile
 from camdl_nb.cli.simulate import simulate
+from camdl_nb.cli.uq import surrogate, uq
 from camdl_nb.cli.viewing import dashboard, lab
 from camdl_nb.support.errors import CamdlError
 
@@ -33,12 +34,19 @@ app.command()(pfilter)
 app.command()(profile)
 app.command()(compare)
 app.add_typer(fit.app, name="fit")
+app.add_typer(batch.app, name="batch")
+app.add_typer(batch.voi_app, name="voi")
+app.command()(uq)
+app.command()(surrogate)
 
 
 def main() -> None:
     warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+    arguments = sys.argv[1:]
+    if arguments[:2] in (["simulate", "batch"], ["sim", "batch"]):
+        arguments[:2] = ["batch", "run"]
     try:
-        app(prog_name="camdl")
+        app(arguments, prog_name="camdl")
     except CamdlError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(1)

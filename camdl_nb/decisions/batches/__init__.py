@@ -1,0 +1,1 @@
+"""Many simulations of one model: scenarios, seeds, sweeps and designs, and what they show."""
