@@ -14,7 +14,7 @@ NEAR_BOUND = 0.01
 
 # Automatic steps, in logs or logits, and for an identity in quarters of its range.
 WIDEST_STEP = 0.25
-SHORT_SERIES = 16  # moves per iteration beyond which steps shrink, so that an iteration wanders no farther
+SHORT_SERIES = 16  # moves per iteration beyond which steps shrink
 REFINING_SHRINK = 10
 WIDEST_REFINING_WALK = 0.045  # over one whole iteration
 REFINING_SHRINK_OF_IVP = 2.5  # an ivp moves only once in an iteration
@@ -86,14 +86,16 @@ class Estimand:
             unit = width / 4 if math.isfinite(width) else max(abs(value), 1.0)
         bounded_log = self.transform == "log" and self.low > 0
         step = min(math.log(self.high / self.low) / 20 if bounded_log else 4 / 6, WIDEST_STEP)
-        later = 2.0 ** -min(depth - 1, 1)  # a third stage halves it again
         if self.ivp:
-            return unit * (step / REFINING_SHRINK_OF_IVP * later if depth else step)
+            return unit * (step / REFINING_SHRINK_OF_IVP if depth else step)
         moves = observations + 1
-        step *= min(1.0, math.sqrt(SHORT_SERIES / moves))
+        shortness = min(1.0, SHORT_SERIES / moves)
         if depth:
-            step = min(step / REFINING_SHRINK, WIDEST_REFINING_WALK / math.sqrt(moves)) * later
-        return unit * step
+            return unit * min(
+                step * shortness**0.5 / REFINING_SHRINK, WIDEST_REFINING_WALK / math.sqrt(moves)
+            )
+        # A square root would hold an iteration's wandering level, but a long series forgives less of it.
+        return unit * step * shortness**0.75
 
     def spread(self, share: float, base: float | None) -> float:
         """The value `share` of the way across the bounds, or across 0.5 to 1.5 times `base` without them."""

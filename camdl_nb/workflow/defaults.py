@@ -52,3 +52,7 @@ NAMED_STAGE_KEYS: dict[str, dict[str, Any]] = {
         "gate": {"a_thresh": 1.1},
     },
 }
+
+# On the usual time scale of 50, the default scout's 30 iterations end with steps so wide that its
+# chains' scores fail the gate about half the time.
+DEFAULT_SCOUT_COOLING = {"cooling_target_iters": 22}

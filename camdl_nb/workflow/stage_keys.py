@@ -9,7 +9,7 @@ from typing import Any
 from camdl_nb.engine.backends import BACKENDS
 from camdl_nb.support.errors import CamdlError, did_you_mean
 from camdl_nb.workflow import algorithms
-from camdl_nb.workflow.defaults import NAMED_STAGE_KEYS
+from camdl_nb.workflow.defaults import DEFAULT_SCOUT_COOLING, NAMED_STAGE_KEYS
 from camdl_nb.workflow.keys import Table, merged
 from camdl_nb.workflow.plan import NAMED_STAGES, Stage
 
@@ -73,6 +73,8 @@ def _named_table(top: Table, name: str, before: str | None) -> Table:
     defaults = {"algorithm": "if2", **NAMED_STAGE_KEYS[name], **({"starts_from": before} if before else {})}
     if "cooling_fraction" in table:
         del defaults["cooling"]
+    if name == "scout" and not {"iterations", "cooling", "cooling_fraction"} & set(table.names()):
+        defaults |= DEFAULT_SCOUT_COOLING
     table.values = merged(defaults, table.values)
     return table
 
