@@ -17,12 +17,13 @@ from camdl_nb.decisions.uncertainty.outcome_file import DEFAULT, OutcomeFile
 from camdl_nb.decisions.uncertainty.report import REPORT
 from camdl_nb.decisions.uncertainty.sources import Sources, gather_sources
 from camdl_nb.decisions.uncertainty.surrogate import Calibration, Emulator
-from camdl_nb.decisions.uncertainty.surrogate_files import read_surrogate, write_surrogate
+from camdl_nb.decisions.uncertainty.surrogate_files import STORED, read_surrogate, write_surrogate
 from camdl_nb.display.decisions import uncertainty as shown
 from camdl_nb.display.decisions.sheet import counter
 from camdl_nb.display.kit.chart import plot
 from camdl_nb.notebook.sheets import PathLike, Shown, optional_path
 from camdl_nb.support.errors import CamdlError
+from camdl_nb.workflow.layout import default_output_dir
 
 Outcome = Callable[..., Mapping[str, Any]] | PathLike
 
@@ -124,11 +125,13 @@ def uq(
                 "Only a run folder has a stored surrogate.", hint="Use cn.uq(cn.surrogate(...), ...)."
             )
         function = Emulator(read_surrogate(function.path.parent))
+    path = optional_path(output) or (home and home / REPORT)
+    running.check_writable(path or default_output_dir() / REPORT)
     means = _means(progress, threads, client)
     done = running.propagate(
         function, sources, n_draws=n_draws, seed=seed, replicates=replicates, means=means
     )
-    path = optional_path(output) or (home or running.default_folder(done.name, done.report)) / REPORT
+    path = path or running.default_folder(done.name, done.report) / REPORT
     running.write_propagation(done, path)
     return Uncertainty(done, path.parent)
 
@@ -156,10 +159,12 @@ def surrogate(
     `method` is "gp", a Gaussian process, or "quadratic", a response surface. The rest is as for `cn.uq`.
     """
     function, sources = _inputs(outcome, outcome_fn, registry, fit)
+    beside = function.path.parent if isinstance(function, OutcomeFile) else None
+    folder = optional_path(output_dir) or beside
+    running.check_writable((folder or default_output_dir()) / STORED)
     means = _means(progress, threads, client)
     calibration = running.train(function, sources, n_points=n_points, method=method, seed=seed, means=means)
-    beside = function.path.parent if isinstance(function, OutcomeFile) else None
-    folder = optional_path(output_dir) or beside or running.default_folder("surrogate", calibration.training)
+    folder = folder or running.default_folder("surrogate", calibration.training)
     write_surrogate(folder, calibration)
     return Surrogate(calibration, folder)
 

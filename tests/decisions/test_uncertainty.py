@@ -208,6 +208,18 @@ def test_the_gate_needs_no_report_without_intervals_and_reads_another_tools(tmp_
     assert camdl("uq", ".", "--gate-only") == 1
 
 
+def test_a_registry_of_constants_says_so():
+    result = cn.uq(dict, registry=[{"name": "a", "value": 1, "kind": "rate", "source": "C1"}])
+    assert (
+        result.report["held_constant"] == {"a": 1} and "No parameter has an interval" in result._repr_html_()
+    )
+
+
+def test_a_report_that_cannot_be_written_is_refused_before_any_call(tmp_path):
+    with pytest.raises(cn.CamdlError, match="Cannot write"):
+        cn.uq(lambda p: pytest.fail("called"), registry=RATIOS, output=tmp_path)
+
+
 def test_advice_follows_the_time_of_a_call():
     cases = [(1.9, 200), (50, 200), (61, 100), (1, 2000), (1e-4, 2000), (301, 200)]
     assert [advise(*case).where for case in cases] == [

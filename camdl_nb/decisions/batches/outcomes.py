@@ -8,6 +8,7 @@ import numpy as np
 
 from camdl_nb.decisions.laws import Floats
 from camdl_nb.inference.simulation import Trajectories
+from camdl_nb.language.expr import names_in
 from camdl_nb.language.flat import Compartment, FlatModel, Stream, Transition
 
 Course = tuple[Floats, Floats]  # times, and values by [time, run]
@@ -52,12 +53,17 @@ class Outcome:
     quantity: Quantity
 
 
+def _is_transmission(transition: Transition) -> bool:
+    """Whether it moves people at a rate that depends on others. Its total then leads the outcomes."""
+    return len(transition.changes) > 1 and len(names_in([transition.rate], "pop")) > 1
+
+
 def quantities(model: FlatModel, *, strata: bool = False) -> dict[str, Quantity]:
     """By label: `flow_infection`, `I`, `observed_cases`. With `strata`, each stratum has one too."""
     kinds: list[
         tuple[Literal["state", "flow", "stream"], str, Sequence[Transition | Compartment | Stream]]
     ] = [
-        ("flow", "flow_", model.transitions),
+        ("flow", "flow_", sorted(model.transitions, key=_is_transmission, reverse=True)),
         ("state", "", model.compartments),
         ("stream", "observed_", model.streams),
     ]

@@ -42,7 +42,7 @@ def build_report(
             for number, answer in failed[:ERRORS_LISTED]
         ],
         "uncertainty": {
-            "primary": f"parameter uncertainty, propagated from {drawn_from}",
+            "primary": f"parameter uncertainty, propagated from {drawn_from or 'constants alone'}",
             "secondary": f"computational replicate uncertainty only ({measured})",
         },
         "scalar_outputs": {name: describe_scalar(values) for name, values in outputs.scalars.items()},

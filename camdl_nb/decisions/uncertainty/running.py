@@ -1,5 +1,6 @@
 """Propagating uncertainty and building a surrogate, from the inputs to the files."""
 
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -57,6 +58,15 @@ def checked_run_dir(run_dir: Any) -> Path:
     return path
 
 
+def check_writable(file: Path) -> None:
+    """Before the calls, which may take hours."""
+    folder = next(each for each in file.absolute().parents if each.exists())
+    if file.is_dir() or not (folder.is_dir() and os.access(folder, os.W_OK)):
+        raise CamdlError(
+            "Cannot write this file.", Place(str(file)), "Name a file in a folder that you can write to."
+        )
+
+
 def function_name(function: Function) -> str:
     if isinstance(function, Emulator):
         return "surrogate"
@@ -99,15 +109,15 @@ def propagate(
         cause = "Replicate noise cannot be measured, because the function takes no seed."
         raise CamdlError(cause, hint="Define it as outcome_fn(params, seed), or leave out replicates.")
     surrogate = _surrogate_entry(function.calibration, sources) if isinstance(function, Emulator) else {}
-    draws = sources.draw(n_draws, seed)
-    calls = _calls(sources.rows(draws), seed, "draws")
-    calls += _calls(sources.rows(sources.medians()) * replicates, seed, "replicates")
+    draws, hashes = sources.draw(n_draws, seed), _hashes(function, sources)
+    calls = _calls(sources.rows(draws, n_draws), seed, "draws")
+    calls += _calls(sources.rows(sources.medians(), 1) * replicates, seed, "replicates")
     answers, seconds = call_all(function, calls, means)
     outputs = tabulate(answers[:n_draws])
     noise = tabulate(answers[n_draws:]) if replicates else None
     report = build_report(sources, draws, outputs, noise, int(seed)) | surrogate
     verdict = gate.judge(report)
-    report |= {"hashes": _hashes(function, sources), "gate": plain(verdict)}
+    report |= {"hashes": hashes, "gate": plain(verdict)}
     drivers = rank_correlations(draws, outputs.scalars)
     advice = advise(seconds, len(calls))
     return Propagation(function_name(function), report, verdict, advice, draws, outputs, drivers)
@@ -150,12 +160,16 @@ def train(
     from scipy.stats import qmc
 
     check_method(method)
-    names = list(sources.origins)
+    if not (names := list(sources.origins)):
+        cause = "No parameter has an interval, so a surrogate has nothing to vary."
+        raise CamdlError(cause, hint="Add ci_low and ci_high to the entries whose sources give them.")
     fewest = max(8, len(names) + 3)
     n_points = _count("n_points", max(30, 10 * len(names)) if n_points is None else n_points, fewest)
     unit = qmc.LatinHypercube(len(names), rng=generator(seed, "surrogate")).random(n_points)
     points = sources.beliefs.at(dict(zip(names, special.ndtr(SPREAD * special.ndtri(unit.T)), strict=True)))
-    outputs = tabulate(call_all(function, _calls(sources.rows(points), seed, "surrogate"), means)[0])
+    outputs = tabulate(
+        call_all(function, _calls(sources.rows(points, n_points), seed, "surrogate"), means)[0]
+    )
     width = len(outputs.scalars) + len(outputs.categories)
     whole = np.array([not each.exception and len(each.outputs) == width for each in outputs.answers])
     if whole.sum() < max(fewest, (1 - gate.MOST_FAILED) * n_points):

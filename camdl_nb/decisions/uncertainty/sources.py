@@ -32,11 +32,11 @@ class Sources:
     def medians(self) -> dict[str, Floats]:
         return self.beliefs.at({name: np.array([0.5]) for name in self.origins}, independent=True)
 
-    def rows(self, draws: Mapping[str, Floats]) -> list[dict[str, float]]:
-        """What the function is given for each draw."""
-        columns = [values.tolist() for values in draws.values()]
+    def rows(self, draws: Mapping[str, Floats], count: int) -> list[dict[str, float]]:
+        """What the function is given for each of `count` draws."""
+        columns = {name: values.tolist() for name, values in draws.items()}
         return [
-            {**self.constants, **dict(zip(draws, row, strict=True))} for row in zip(*columns, strict=True)
+            {**self.constants, **{name: each[at] for name, each in columns.items()}} for at in range(count)
         ]
 
 
@@ -63,8 +63,7 @@ def gather_sources(registry: Any, fit: Any) -> Sources:
         hashes["fit"] = digest([fitted, sample, setup.fixed])[:16]
         notes += evidence.doubts()
     if not origins:
-        cause = "No parameter in the registry has an interval, so there is no uncertainty to propagate."
-        raise CamdlError(cause, hint="Add ci_low and ci_high to the entries whose sources give them.")
+        notes.append("No parameter has an interval, so the outputs' intervals say nothing about uncertainty.")
     beliefs = Beliefs(laws, read.correlations, (sample,) if sample else ())
     return Sources(beliefs, origins, constants, hashes, tuple(notes))
 

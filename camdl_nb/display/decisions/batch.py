@@ -56,11 +56,11 @@ def _findings(view: View, outcome: str) -> list[str]:
     found = []
     for row in view.differences.filter(pl.col("output") == outcome).head(MOST_COMPARED).iter_rows(named=True):
         word, often = ("lower", row["p_lower"]) if (row["mean"] or 0) < 0 else ("higher", row["p_higher"])
-        change = f"{figure(abs(row['mean']))} {word} than" if row["mean"] else "the same as"
+        change = f"{figure(abs(row['mean']))} {word}" if row["mean"] else "no different"
         paired = f" on average, and {word} in {share(often)} of paired runs" * bool(
             row["n"] > 1 and row["mean"]
         )
-        found.append(f"With {row['scenario']}, {outcome} is {change} with {row['reference']}{paired}.")
+        found.append(f"{outcome} is {change} in “{row['scenario']}” than in “{row['reference']}”{paired}.")
     return found
 
 

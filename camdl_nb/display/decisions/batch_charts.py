@@ -67,7 +67,8 @@ def trajectory_chart(view: View, series: str) -> Chart:
             marks.insert(0, Band(part["time"], part["q025"], part["q975"], colour=colour, opacity=0.16))
             marks.append(Line(part["time"], part["median"], colour=colour, label=str(scenario)))
         title = "Median and 95% of runs"
-    return Chart(marks, x=Axis(summary.time_unit), y=Axis(series), title=title)
+    label = series if series.startswith("observed_") else f"number in {series}"
+    return Chart(marks, x=Axis(summary.time_unit), y=Axis(label), title=title)
 
 
 def outcome_charts(view: View, outcome: str, *, differences: bool) -> list[Chart]:
@@ -135,5 +136,9 @@ def sobol_chart(title: str, rows: pl.DataFrame) -> Chart:
             Boxes(0, y - 0.16, rows[index], y + 0.16, colour=colour, label=label),
             Segments(rows[f"{index}_ci_low"], y, rows[f"{index}_ci_high"], y, colour=INK, width=1.2),
         ]
-    x, y_axis = Axis("share of the variance"), Axis.of_names(rows["parameter"].to_list())
+    reach = max(1.0, *rows["ST_ci_high"], *rows["S1_ci_high"])
+    x, y_axis = (
+        Axis("share of the variance", limits=(None, reach)),
+        Axis.of_names(rows["parameter"].to_list()),
+    )
     return Chart(marks, x=x, y=y_axis, title=title, height=max(200, 86 + 32 * len(rows)))

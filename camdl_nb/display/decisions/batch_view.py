@@ -44,10 +44,12 @@ class View:
 
     @cached_property
     def outcomes(self) -> list[str]:
-        """Those that are not the same in every run, unless all are."""
+        """Those that differ between runs, unless none does: the first, then the main peaks, then the rest."""
         ends = self.intervals.group_by("output", maintain_order=True).agg(pl.min("q025"), pl.max("q975"))
         varying = ends.filter(pl.col("q025") < pl.col("q975"))["output"].to_list()
-        return varying or list(self.batch.summary.outcomes)
+        names = varying or list(self.batch.summary.outcomes)
+        peaks = [f"{statistic}_{series}" for series in self.series[:2] for statistic in ("peak", "tpeak")]
+        return list(dict.fromkeys([names[0], *(name for name in peaks if name in names), *names]))
 
     @cached_property
     def series(self) -> list[str]:

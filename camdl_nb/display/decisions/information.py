@@ -8,6 +8,7 @@ from camdl_nb.decisions.information.appraisal import Appraisal
 from camdl_nb.display.decisions.batch_view import chosen
 from camdl_nb.display.decisions.sheet import Section, Sheet, between, cautions, estimate, figure, share
 from camdl_nb.display.kit.chart import Axis, Chart, Line, Mark, Points, Threshold, bar_chart, histogram
+from camdl_nb.display.kit.html import number
 from camdl_nb.display.kit.palette import Status, series_colour
 from camdl_nb.support.errors import CamdlError
 
@@ -18,7 +19,7 @@ _STATUS: dict[str, Status] = {"robust": "pass", "contingent": "info", "uncertain
 def information_sheet(appraisal: Appraisal) -> Sheet:
     decision, buy = appraisal.decision, appraisal.best_buy()
     headline = (
-        f"On what is known now, choose {appraisal.best}. "
+        f"On what is known now, choose “{appraisal.best}”. "
         f"It is best in {share(appraisal.p_best)} of draws: {appraisal.stability}."
     )
     best = appraisal.actions.row(decision.actions.index(appraisal.best), named=True)
@@ -57,7 +58,7 @@ def _advice(appraisal: Appraisal) -> Iterator[str]:
     if buy["cost"] is None:
         yield f"The most informative study is {study}, worth {figure(buy['EVSI'])}."
     elif buy["net_benefit"] > 0:
-        yield f"The best buy is {study}: it is worth {figure(buy['EVSI'])} and costs {figure(buy['cost'])}."
+        yield f"The best buy is {study}: it is worth {figure(buy['EVSI'])} and costs {number(buy['cost'])}."
     else:
         yield "None of the priced studies is worth its cost."
 
@@ -66,7 +67,7 @@ def _sections(appraisal: Appraisal) -> Iterator[Section]:
     studies = [
         [
             row["study"], f"{row['sample_size']:,}", estimate(row["EVSI"], row["EVSI_se"]),
-            figure(row["cost"]), figure(row["net_benefit"]), share(row["P_switch"]),
+            number(row["cost"]), figure(row["net_benefit"]), share(row["P_switch"]),
         ]
         for row in appraisal.evsi.iter_rows(named=True)
     ]  # fmt: skip
@@ -114,8 +115,8 @@ def _action_chart(appraisal: Appraisal) -> Chart:
         for at, action in enumerate(decision.actions)
         if at != reference
     ]
-    marks.append(Threshold(x=float(utilities[0, reference]), label=decision.reference))
-    return Chart(marks, x=Axis("utility"), y=Axis("draws", whole=True), title="How sure")
+    marks.append(Threshold(x=float(utilities[0, reference])))
+    return Chart(marks, x=Axis("utility"), y=Axis("draws", whole=True), title=f"Against {decision.reference}")
 
 
 def _parameter_chart(appraisal: Appraisal) -> Chart:

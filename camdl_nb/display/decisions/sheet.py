@@ -88,11 +88,12 @@ def cautions(notes: Sequence[str]) -> list[tuple[Status, str, Sequence[str]]]:
 
 
 def figure(value: float | None) -> str:
-    return html.number(value, 3)
+    """Three significant digits, since the rest is Monte Carlo error."""
+    return html.number(None if value is None else float(f"{value:.3g}"), 3)
 
 
 def estimate(value: float | None, se: float | None) -> str:
-    return figure(value) + (f" ± {html.number(se, 2)}" if se else "")
+    return figure(value) + (f" ± {figure(float(f'{se:.2g}'))}" if se else "")
 
 
 def between(low: float | None, high: float | None) -> str:

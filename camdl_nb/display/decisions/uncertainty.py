@@ -41,7 +41,7 @@ def uncertainty_sheet(propagation: Propagation) -> Sheet:
     report = propagation.report
     status, headline, lines = gate_verdict(propagation.gate)
     choices = [
-        f"{name} is {each['dominant']} in {share(each['dominance'])} of draws: {each['stability']}. "
+        f"{name} is “{each['dominant']}” in {share(each['dominance'])} of draws: {each['stability']}. "
         + _STABILITY[each["stability"]][1]
         for name, each in list(report["categorical_outputs"].items())[:2]
     ]
@@ -127,7 +127,7 @@ def _sections(propagation: Propagation) -> Iterator[Section]:
         tied and f"Correlated: {tied}.",
         opened=False,
     )
-    constants = [[name, f"{value:g}"] for name, value in report["held_constant"].items()]
+    constants = [[name, f"{value:,.10g}"] for name, value in report["held_constant"].items()]
     yield Section(
         "Held constant", ["parameter", "value"], constants, note="their uncertainty is not in any interval"
     )
@@ -162,16 +162,18 @@ def _histogram(propagation: Propagation, name: str) -> Chart:
     # A long tail would squeeze the rest into one bar.
     shown = values[(values >= 2 * low - high) & (values <= 2 * high - low)] if high > low else values
     marks = [
-        Zone(x=(low, high), colour=GREY, label="95% interval"),
+        Zone(x=(low, high), colour=GREY),
         histogram(
             shown,
             bins=30
             if high - low > 1e-9 * abs(high)
             else [low - 0.5 - abs(low) / 50, high + 0.5 + abs(low) / 50],
         ),
-        Threshold(x=described["median"], label="median"),
+        Threshold(x=described["median"]),
     ]
-    return Chart(marks, x=Axis(name), y=Axis("draws", whole=True), height=190)
+    return Chart(
+        marks, x=Axis(name), y=Axis("draws", whole=True), title="Median and 95% interval", height=190
+    )
 
 
 def _stability_chart(propagation: Propagation, name: str) -> Chart:
