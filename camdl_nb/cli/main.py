@@ -5,7 +5,7 @@ import warnings
 
 import typer
 
-from camdl_nb.cli import batch, fit
+from camdl_nb.cli import batch, fit, joint
 from camdl_nb.cli.check import check
 from camdl_nb.cli.compare import compare
 from camdl_nb.cli.demo import demo
@@ -36,6 +36,7 @@ app.command()(compare)
 app.add_typer(fit.app, name="fit")
 app.add_typer(batch.app, name="batch")
 app.add_typer(batch.voi_app, name="voi")
+app.add_typer(joint.app, name="joint")
 app.command()(uq)
 app.command()(surrogate)
 
