@@ -9,6 +9,7 @@ import typer
 from camdl_nb.support.errors import CamdlError, CamdlWarning
 
 if TYPE_CHECKING:
+    from camdl_nb.language.flat import FlatModel
     from camdl_nb.workflow.params import Conditions
 
 ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A .camdl file.", show_default=False)]
@@ -58,6 +59,15 @@ def data_sources(data: list[str]) -> str | dict[str, str]:
     return sources
 
 
+def read_model(path: Path) -> "FlatModel":
+    from camdl_nb.language.load import load_model
+
+    flat = load_model(path)
+    for message in flat.warnings:
+        warnings.warn(message, CamdlWarning, stacklevel=1)
+    return flat
+
+
 def conditions(
     model: Path,
     params: Path | None,
@@ -68,13 +78,9 @@ def conditions(
     backend: str | None,
     dt: float | None,
 ) -> "Conditions":
-    from camdl_nb.language.load import load_model
     from camdl_nb.workflow.params import settle_conditions
 
-    flat = load_model(model)
-    for message in flat.warnings:
-        warnings.warn(message, CamdlWarning, stacklevel=1)
     return settle_conditions(
-        flat, params, backend=backend, dt=dt, scenario=scenario,
+        read_model(model), params, backend=backend, dt=dt, scenario=scenario,
         enable=enable or (), disable=disable or (), overrides=parse_overrides(overrides),
     )  # fmt: skip

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from camdl_nb.cli import draws as draw_options
 from camdl_nb.cli import model_options as options
 from camdl_nb.cli.options import ProgressStyle, Seed, Threads
 from camdl_nb.support.errors import CamdlError
@@ -25,6 +26,9 @@ def simulate(
     dt: options.Dt = None,
     seed: Seed = 1,
     replicates: Annotated[int, typer.Option(help="More than one adds a replicate column.")] = 1,
+    draws: draw_options.Source = None,
+    fit: draw_options.FitFile = None,
+    n_draws: draw_options.Count = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="Write trajectories here.")] = None,
     obs: Annotated[Path | None, typer.Option(help="Also write noisy observations here.")] = None,
     obs_dir: Annotated[Path | None, typer.Option(help="Also write one file for each stream here.")] = None,
@@ -40,14 +44,30 @@ def simulate(
     from camdl_nb.support.version import __version__
     from camdl_nb.workflow.frames import observation_frame, trajectory_frame
 
-    at = options.conditions(model, params, param, scenario, enable, disable, backend, dt)
+    if draws:
+        flat, overrides = options.read_model(model), options.parse_overrides(param)
+        at, varied, count = draw_options.drawn(flat, draws, fit, n_draws, params, overrides, seed).settled(
+            flat, replicates, backend=backend, dt=dt, scenario=scenario,
+            enable=enable or (), disable=disable or (), overrides=overrides,
+        )  # fmt: skip
+    elif fit or n_draws is not None:
+        raise CamdlError(
+            "--fit and --n-draws go only with --draws.", hint="Add --draws prior, or leave them out."
+        )
+    else:
+        at, varied, count = (
+            options.conditions(model, params, param, scenario, enable, disable, backend, dt),
+            {},
+            1,
+        )
     if (obs or obs_dir or obs_only) and not at.model.streams:
         raise CamdlError("The model observes nothing.", hint="Add an observations { ... } block to it.")
     if obs_only and (obs or output):
         raise CamdlError("--obs-only goes with neither --obs nor --output.", hint="Use --obs with --output.")
     with counting("simulating", simulation.PROGRESS_STEPS, progress) as advance:
         simulated = simulation.simulate(
-            at.model, at.params, backend=at.backend, dt=at.dt, replicates=replicates, seed=seed,
+            at.model, {**at.params, **varied}, backend=at.backend, dt=at.dt,
+            replicates=count * replicates, seed=seed,
             times=() if obs_only else None, stream_times=None if obs or obs_dir or obs_only else {},
             threads=thread_count(threads), on_progress=advance,
         )  # fmt: skip
@@ -58,17 +78,19 @@ def simulate(
         files[obs_dir / f"{stream}.tsv"] = observations.select("replicate", "time", stream).drop_nulls()
     if not obs_only:
         trajectory = trajectory_frame(simulated).rename({"time": "t"})
-        text = _text(trajectory, replicates, f"camdl_nb {__version__}")
+        text = _text(trajectory, replicates, bool(draws), f"camdl_nb {__version__}")
         if output:
             write_atomically(output, text)
         else:
             sys.stdout.write(text)
     for path, frame in files.items():
-        write_atomically(path, _text(frame, replicates))
+        write_atomically(path, _text(frame, replicates, bool(draws)))
         print(f"observations written to {path}", file=sys.stderr)
 
 
-def _text(frame: "pl.DataFrame", replicates: int, *comments: str) -> str:
+def _text(frame: "pl.DataFrame", replicates: int, by_draw: bool, *comments: str) -> str:
     from camdl_nb.tables.writer import tsv_text
+    from camdl_nb.workflow.frames import by_draw_and_replicate
 
+    frame = by_draw_and_replicate(frame, replicates) if by_draw else frame
     return tsv_text(frame if replicates > 1 else frame.drop("replicate"), comments)

@@ -71,7 +71,10 @@ def _stage_lines(status: FitStatus) -> Iterator[str]:
 
 
 def _complete(result: Result) -> str:
-    facts = [words.counted(len(result.chains), "chain"), f"loglik {result.loglik:.1f} ± {result.se:.2f}"]
+    facts = [words.counted(len(result.chains), "chain")] * bool(result.chains)
+    facts.append(f"loglik {result.loglik:.1f} ± {result.se:.2f}")
+    if posterior := result.posterior:
+        facts.append(f"R-hat {words.fixed(posterior.rhat, 3)}, mixing {posterior.verdict.upper()}")
     if "n_good_chains" in result.details:
         facts.append(f"{result.details['n_good_chains']}/{len(result.chains)} good")
     if gate := result.gate:
@@ -112,7 +115,11 @@ def _result_blocks(stage: StageRecord, result: Result) -> Iterator[list[str]]:
 def _estimate(stage: StageRecord, result: Result, name: str) -> str:
     searched = stage.setup.estimated[name]
     parts = [f"{words.short(result.params[name]):<9}"]
-    if searched.rw_sd is not None:
+    if result.posterior:
+        parts.append(
+            f"95%: [{words.short(result.posterior[name].low)}, {words.short(result.posterior[name].high)}]"
+        )
+    elif searched.rw_sd is not None:
         parts.append(f"rw_sd={searched.rw_sd:<9.3g}")
     parts.append(f"bounds={words.span(searched.bounds)}")
     if name in result.intervals:
@@ -196,7 +203,11 @@ def _next_step(status: FitStatus) -> str:
     model = final.path / "inputs" / "model" / final.sources.model.path.rpartition("/")[2]
     if status.fit_file:
         model = locate(status.fit_file, final.sources.model.path)
-    return shlex.join(["camdl", "simulate", str(model), "--params", str(final.path / "mle_params.toml")])
+    values = next(
+        name for name in ("draws.tsv", "mle_params.toml", "final_params.toml") if name in final.files
+    )
+    flag = "--draws" if result.posterior else "--params"
+    return shlex.join(["camdl", "simulate", str(model), flag, str(final.path / values)])
 
 
 def _command(status: FitStatus, name: str, force: bool = False) -> str:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from camdl_nb.display import words
+from camdl_nb.display import posterior_text, words
 from camdl_nb.display.status_text import finding_lines, unfinished
 from camdl_nb.display.summary_text import summary_text
 from camdl_nb.support.errors import CamdlError, did_you_mean
@@ -70,6 +70,7 @@ def _stage_document(status: StageStatus) -> dict[str, Any]:
             }
             for name, searched in stage.setup.estimated.items()
         ],
+        "posterior": result.posterior,
         "chains": result.chains,
         "best_chain": result.best_chain,
         "ess": result.ess,
@@ -107,7 +108,11 @@ def _markdown(status: FitStatus) -> str:
             lines += [words.markdown(unfinished(stage)), ""]
             continue
         lines += _table(["Check", "Result"], _checks(each, result))
-        lines += _table(["Parameter", "Estimate", "Â", "95% interval"], _estimates(stage, result))
+        lines += (
+            _table(posterior_text.HEADER, posterior_text.rows(result.posterior))
+            if result.posterior
+            else _table(["Parameter", "Estimate", "Â", "95% interval"], _estimates(stage, result))
+        )
         lines += _table(
             ["Chain", "Log-likelihood", "SE"],
             (
@@ -118,7 +123,7 @@ def _markdown(status: FitStatus) -> str:
                 ]
                 for chain in result.chains
             ),
-        )
+        ) * bool(result.best_chain)
         remarks = [f"⚠ {notice.text}" for notice in result.notices]
         remarks += [" ".join(finding_lines(edit)) for edit in each.edits]
         lines += (
@@ -135,6 +140,8 @@ def _checks(status: StageStatus, result: Result) -> Iterable[Sequence[str]]:
             f"spread {words.fixed(gate.decibans, 1)} dB against {gate.decibans_thresh:.1f}"
         )
         yield "Gate", f"{'✓ PASS' if gate.passed else '✗ FAIL'} ({legs})"
+    if result.posterior:
+        yield "Mixing", posterior_text.verdict_words(result.posterior)
     if step := result.regression:
         yield f"Against {step.earlier_stage}", f"{words.tick(step.passed)} {step.change:+.1f} nats"
     if ess := result.ess:

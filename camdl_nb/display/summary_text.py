@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from camdl_nb.display import words
+from camdl_nb.display import posterior_text, words
 from camdl_nb.display.status_text import finding_lines, unfinished
 from camdl_nb.inference.convergence import DtCheck, Gate
 from camdl_nb.workflow.audit import Finding
@@ -35,9 +35,11 @@ def _blocks(stage: StageRecord, edits: Sequence[Finding]) -> Iterator[list[str]]
     yield _headline(stage, result)
     if result.gate:
         yield gate_lines(result.gate)
-    if stage.setup.estimated:
+    if result.posterior:
+        yield from posterior_text.blocks(result.posterior)
+    elif stage.setup.estimated:
         yield _estimates(stage, result)
-    if result.chains:
+    if result.best_chain:
         yield _chains(result)
     if result.ess:
         yield _ess(result.ess)
@@ -62,10 +64,14 @@ def _headline(stage: StageRecord, result: Result) -> list[str]:
         if precise
         else "loglik-eval, max across chains"
     )
-    lines = [f"best loglik:  {result.loglik:.1f}  ({method})"]
+    lines = [f"best loglik:  {result.loglik:.1f}  ({result.details.get('optimiser', method)})"]
+    if not result.best_chain:
+        where = "the medians of the draws" if result.posterior else "the given values"
+        lines = [f"loglik:       {result.loglik:.2f} ± {result.se:.2f}  (at {where})"]
     if stage.setup.ic_free:
         lines.append("ic_free:      the loglik leaves out the first observation")
-    lines.append(f"chains:       {len(result.chains)}")
+    if result.chains:
+        lines.append(f"chains:       {len(result.chains)}")
     if step := result.regression:
         lines.append(
             f"{f'vs {step.earlier_stage}:':<13} Δ = {step.change:+.1f} nats  {words.tick(step.passed)}"

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
-from camdl_nb.display import words
+from camdl_nb.display import posterior_text, words
 from camdl_nb.display.bars import PLAIN_SECONDS, Bar, settled_style, time_left
 from camdl_nb.display.summary_text import gate_lines, notice_lines
 from camdl_nb.workflow.inputs import Inputs
@@ -114,13 +114,17 @@ class Log(Observer):
             return
         if not self._brief:
             self.say("", *(gate_lines(result.gate) if result.gate else ()))
+            for block in posterior_text.blocks(result.posterior) if result.posterior else ():
+                self.say(*block, "")
             if result.dt_check:
                 self.say(f"dt-convergence at θ̂: {words.dt_verdict(result.dt_check)}")
         self.say(
             *(line for notice in result.notices if notice.kind != "dt" for line in notice_lines(notice)),
             *[""] * (not self._brief),
             f"{stage.name} complete in {words.duration(stage.seconds)}: {words.printable(stage.path)}/",
-            f"  best loglik: {result.loglik:.1f}{f' (chain {result.best_chain})' * bool(result.best_chain)}",
+            f"  best loglik: {result.loglik:.1f} (chain {result.best_chain})"
+            if result.best_chain
+            else f"  loglik: {result.loglik:.1f}",
         )
 
     def note(self, text: str) -> None:

@@ -91,7 +91,7 @@ class PredictiveCheck:
 
 
 def predictive_check(
-    problem: Problem, params: Mapping[str, float], replicates: int, seed: int, threads: int = 1
+    problem: Problem, params: Mapping[str, float | Floats], replicates: int, seed: int, threads: int = 1
 ) -> PredictiveCheck:
     simulated = simulate(
         problem.model,

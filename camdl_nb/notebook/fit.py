@@ -19,6 +19,7 @@ from camdl_nb.display.status_text import brief_text, status_text
 from camdl_nb.display.summary_formats import summary
 from camdl_nb.inference.convergence import DtCheck, Gate
 from camdl_nb.inference.envelopes import predictive_check
+from camdl_nb.inference.mcmc.posterior import Posterior
 from camdl_nb.notebook.model import Model
 from camdl_nb.notebook.prediction import Prediction
 from camdl_nb.notebook.profile import Profile
@@ -26,6 +27,7 @@ from camdl_nb.support.cpus import thread_count
 from camdl_nb.support.errors import CamdlError, Place
 from camdl_nb.workflow import grid
 from camdl_nb.workflow.data import data_frame
+from camdl_nb.workflow.draws import inference_data, predictive_params, read_draws
 from camdl_nb.workflow.evidence import Evidence
 from camdl_nb.workflow.executors import open_executor
 from camdl_nb.workflow.inputs import Inputs, load_copies
@@ -184,17 +186,31 @@ class Fit:
         """Every chain's iterations in the latest stage, even while it runs."""
         return self._record.stages[-1].traces()
 
+    @property
+    def posterior(self) -> Posterior | None:
+        """A sampler's findings: `posterior.verdict`, `posterior["beta"].mean`. None for other algorithms."""
+        return self._result.posterior
+
+    @property
+    def draws(self) -> pl.DataFrame:
+        """A sampler's draws after its burn-in: chain, draw, and every parameter."""
+        return read_draws(self._record.final)
+
+    def to_arviz(self) -> Any:
+        """The draws for ArviZ, as in `arviz.plot_forest(fit.to_arviz())`. It needs the arviz extra."""
+        return inference_data(self._record.final)
+
     def predict(
         self, *, replicates: int = 200, seed: int | None = None, threads: int | None = None
     ) -> Prediction:
         """Simulate from the estimate, and count the observations outside the 5-95% envelope.
 
-        `seed` defaults to the fit's.
+        After a sampler, each replicate has its own posterior draw. `seed` defaults to the fit's.
         """
         problem, seed = Evidence(self._record.final).problem, self.seed if seed is None else seed
-        return Prediction(
-            problem, seed, predictive_check(problem, self.params, replicates, seed, thread_count(threads))
-        )
+        params = predictive_params(self._record.final, replicates)
+        check = predictive_check(problem, params, replicates, seed, thread_count(threads))
+        return Prediction(problem, seed, check, "posterior" if self.posterior else None)
 
     def profile(
         self,
@@ -226,6 +242,7 @@ class Fit:
     def plot(self, kind: str = "traces", *, chain: int | None = None, against: "Fit | None" = None) -> Any:
         """A HoloViews plot of "traces", "gate", "ess", "dt", "predictive", "profiles" or "states".
 
+        A sampler adds "posterior", "pairs", "mixing", "prior" and, if it is chimeric, "acceptance".
         `chain` picks one out from the rest. `fit.plot("dt", against=other)` puts two fits on one ladder.
         """
         if against is not None and not isinstance(against, Fit):

@@ -105,7 +105,8 @@ def fit(request: Request, progress: str) -> Fit | FitGrid:
     Every parameter must be in `estimate` or `fixed`. An entry of `estimate` is (lower, upper), None
     for the model's bounds, or a mapping with any of bounds, start, rw_sd, transform, ivp and prior.
     `stages` maps names to the keys of a fit file's stage, as in {"scout": {"chains": 16}, "refine": {}},
-    or lists some of scout, refine and validate. Each starts from the one before.
+    or lists some of scout, refine and validate. Each starts from the one before. A stage named after
+    an algorithm runs it, as in ["scout", "pmmh"] or {"nl-bobyqa": {}, "chimeric": {"iterations": 9000}}.
 
     `fit_seeds`, or synthetic={"true_params": ..., "sim_seeds": "1:20"} in place of `data`, gives a
     `FitGrid`. An interrupted fit returns what it has, and the same call resumes it.

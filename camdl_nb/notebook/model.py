@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Self
 
 from camdl_nb.display.cards.model import model_card, model_text
@@ -11,14 +11,17 @@ from camdl_nb.inference.simulation import simulate
 from camdl_nb.language.flat import FlatModel
 from camdl_nb.language.load import load_model, parse_model
 from camdl_nb.notebook.data import Data
+from camdl_nb.notebook.prediction import Prediction
 from camdl_nb.notebook.score import Score
 from camdl_nb.notebook.simulation import Simulation
 from camdl_nb.support.cpus import thread_count
 from camdl_nb.support.errors import CamdlWarning
+from camdl_nb.workflow.compose import compose
 from camdl_nb.workflow.data import load_data
 from camdl_nb.workflow.executors import open_executor
 from camdl_nb.workflow.exploring import opening_conditions
 from camdl_nb.workflow.params import settle_conditions
+from camdl_nb.workflow.priors import prior_check
 from camdl_nb.workflow.scoring import Point, score_points, why_impossible
 
 if TYPE_CHECKING:
@@ -131,6 +134,31 @@ class Model:
             replicates=replicates, seed=seed, threads=thread_count(threads),
         )  # fmt: skip
         return Simulation(at, seed, simulated)
+
+    def prior_predict(
+        self,
+        data: Any,
+        *,
+        estimate: Mapping[str, Any] | Iterable[str],
+        fixed: Any = None,
+        dt: float = 1.0,
+        backend: str = "chain_binomial",
+        scenario: str | None = None,
+        replicates: int = 200,
+        seed: int = 1,
+        threads: int | None = None,
+    ) -> Prediction:
+        """Simulate from the priors, before any fitting, and hold the result against the data.
+
+        `estimate` and `fixed` are those of `cn.fit`.
+
+            model.prior_predict(data, estimate=["beta", "gamma"], fixed={"N0": 763, "I0": 3}, dt=0.1)
+        """
+        inputs = compose(self._flat, data, estimate=estimate, fixed=fixed, dt=dt, scenario=scenario)
+        problem = Problem(inputs.model, inputs.data, backend, inputs.plan.dt)
+        return Prediction(
+            problem, seed, prior_check(inputs, problem, replicates, seed, thread_count(threads)), "prior"
+        )
 
     def pfilter(
         self,

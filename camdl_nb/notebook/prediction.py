@@ -12,19 +12,19 @@ from camdl_nb.inference.problem import Problem
 
 
 class Prediction:
-    """What `Fit.predict` returns.
+    """What `Fit.predict` and `Model.prior_predict` return.
 
     check.misses, check.expected_misses, check.verdict, check.envelope, check.plot()
     """
 
-    def __init__(self, problem: Problem, seed: int, check: PredictiveCheck) -> None:
-        self._problem, self._seed, self._check = problem, seed, check
+    def __init__(self, problem: Problem, seed: int, check: PredictiveCheck, drawn_from: str | None) -> None:
+        self._problem, self._seed, self._check, self._drawn_from = problem, seed, check, drawn_from
 
     def __repr__(self) -> str:
         return f"Predictive check ({self.verdict}): {misses_text(self._check)}"
 
     def _repr_html_(self) -> str:
-        return prediction_card(self._problem, self._check, self._seed)
+        return prediction_card(self._problem, self._check, self._seed, self._drawn_from)
 
     @property
     def misses(self) -> int:

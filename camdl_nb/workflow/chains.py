@@ -19,7 +19,7 @@ TASK_SECONDS = 0.3
 FEWEST_TURNS = 6  # even quick chains take turns, so that a live view sees them advance together
 
 
-class Chains(ABC):
+class ChainSet(ABC):
     """What an algorithm supplies. It must be picklable. Chains count from 1 and steps from 0.
 
     A step's result may depend only on this object, the chain, the step's number and the state.
@@ -28,6 +28,14 @@ class Chains(ABC):
     count: int
     steps: int  # the most that a chain takes
     columns: Sequence[str]  # of its trace
+    together = 1  # how many consecutive chains share each step's work
+
+    @abstractmethod
+    def take_turns(self, group: Sequence[int], done: int, states: Sequence[State | None]) -> list["Turn"]: ...
+
+
+class Chains(ChainSet):
+    """Chains that step one by one."""
 
     @abstractmethod
     def begin(self, chain: int) -> State: ...
@@ -43,6 +51,9 @@ class Chains(ABC):
     def keep(self, state: State) -> State:
         """The part of a chain's last state that the stage needs. All chains' are held in memory at once."""
         return state
+
+    def take_turns(self, group: Sequence[int], done: int, states: Sequence[State | None]) -> list["Turn"]:
+        return [take_turn(self, chain, done, state) for chain, state in zip(group, states, strict=True)]
 
 
 @dataclass(frozen=True)
@@ -84,7 +95,7 @@ def take_turn(chains: Chains, chain: int, done: int, state: State | None) -> Tur
 
 
 def run_chains(
-    chains: Chains,
+    chains: ChainSet,
     folder: Path,
     trace_name: str,
     executor: Executor,
@@ -101,11 +112,12 @@ def run_chains(
         for chain in range(1, chains.count + 1)
     }
     waiting = sorted((store.mark.steps, chain) for chain, store in stores.items() if not store.mark.ended)
-    running: dict[Future[Turn], int] = {}
+    running: dict[Future[list[Turn]], list[int]] = {}
     while True:
         while waiting and len(running) < 2 * executor.workers:
-            done, chain = heapq.heappop(waiting)
-            running[executor.submit(take_turn, chains, chain, done, stores[chain].state())] = chain
+            done, group = _next_group(waiting, chains.together)
+            states = [stores[chain].state() for chain in group]
+            running[executor.submit(type(chains).take_turns, chains, group, done, states)] = group
         marks = [store.mark for store in stores.values()]
         behind_us = sum(chains.steps if mark.ended else mark.steps for mark in marks)
         on_progress(behind_us / (chains.count * chains.steps), tuple(mark.steps for mark in marks))
@@ -115,8 +127,17 @@ def run_chains(
                 for chain, store in stores.items()
             ]
         for future in first_finished(running):
-            chain, turn = running.pop(future), future.result()
-            stores[chain].save(turn.state, turn.rows, turn.steps, turn.ended, turn.error)
-            on_turn(chain, turn)
-            if not turn.ended:
-                heapq.heappush(waiting, (turn.steps, chain))
+            for chain, turn in zip(running.pop(future), future.result(), strict=True):
+                stores[chain].save(turn.state, turn.rows, turn.steps, turn.ended, turn.error)
+                on_turn(chain, turn)
+                if not turn.ended:
+                    heapq.heappush(waiting, (turn.steps, chain))
+
+
+def _next_group(waiting: list[tuple[int, int]], together: int) -> tuple[int, list[int]]:
+    """The least advanced chain, with those that share its steps and have come as far."""
+    done, first = heapq.heappop(waiting)
+    group = [first]
+    while waiting and waiting[0][0] == done and (waiting[0][1] - 1) // together == (first - 1) // together:
+        group.append(heapq.heappop(waiting)[1])
+    return done, group

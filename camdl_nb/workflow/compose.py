@@ -10,6 +10,7 @@ from camdl_nb.language.flat import FlatModel
 from camdl_nb.support.errors import CamdlError
 from camdl_nb.support.files import read_bytes
 from camdl_nb.tables.writer import tsv_text
+from camdl_nb.workflow.algorithms import MODULES
 from camdl_nb.workflow.codec import plain, toml_text
 from camdl_nb.workflow.data import data_frame, load_data
 from camdl_nb.workflow.defaults import NAMED_STAGE_KEYS, QUICK_STAGES
@@ -117,6 +118,7 @@ def _stages(stages: Any) -> dict[str, Any]:
             raise CamdlError(f"Stage '{name}' is {keys!r}.", hint='Give its keys, as in {"chains": 8}.')
         usual = {"algorithm": "if2", **(QUICK_STAGES.get(name) or NAMED_STAGE_KEYS.get(name, {}))}
         usual = usual if keys.get("algorithm", "if2") == "if2" else {}
+        usual = {"algorithm": name} if name in (*MODULES, "pgas") else usual
         tables[name] = merged(usual | {"starts_from": next(reversed(tables), "random")}, _given(**keys))
         if isinstance(start := tables[name]["starts_from"], os.PathLike):
             tables[name]["starts_from"] = f"{os.fspath(start)}/"

@@ -10,6 +10,7 @@ from camdl_nb.support.errors import CamdlError, Place
 from camdl_nb.workflow.inputs import Inputs
 from camdl_nb.workflow.job import Task
 from camdl_nb.workflow.plan import Stage
+from camdl_nb.workflow.records import Searched
 
 INIT_METHODS = ("lhs", "uniform", "single")
 
@@ -66,6 +67,14 @@ def base_point(task: Task) -> dict[str, float]:
             )
         point[each.name] = value
     return point
+
+
+def searched_from(inputs: Inputs, point: Mapping[str, float]) -> dict[str, Searched]:
+    """How a stage with no random walk treats each estimated parameter."""
+    return {
+        each.name: Searched((each.low, each.high), each.transform, point[each.name], each.ivp)
+        for each in estimands_of(inputs)
+    }
 
 
 def starting_points(task: Task, chains: int, method: str, start_chains: int = 1) -> list[dict[str, float]]:

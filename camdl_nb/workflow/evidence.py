@@ -12,6 +12,7 @@ from camdl_nb.inference.problem import Problem
 from camdl_nb.inference.seeds import stream_key
 from camdl_nb.support.cpus import thread_count
 from camdl_nb.workflow.audit import Finding, verify
+from camdl_nb.workflow.draws import predictive_params
 from camdl_nb.workflow.inputs import Inputs, load_copies
 from camdl_nb.workflow.reading import FitRecord, StageRecord
 from camdl_nb.workflow.traces import agreement
@@ -88,7 +89,7 @@ class Evidence:
 
     @cached_property
     def predictive(self) -> PredictiveCheck:
-        params = self.stage.finished().params
+        params = predictive_params(self.stage, REPLICATES)
         return predictive_check(self.problem, params, REPLICATES, self.setup.seed, thread_count(None))
 
     @cached_property

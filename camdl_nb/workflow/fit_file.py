@@ -9,6 +9,7 @@ from camdl_nb.engine.backends import BACKENDS
 from camdl_nb.support.errors import CamdlError
 from camdl_nb.workflow.keys import REQUIRED, Source, Table, is_number
 from camdl_nb.workflow.plan import ALL_STREAMS, Estimate, Plan, Synthetic
+from camdl_nb.workflow.prior_keys import read_prior
 from camdl_nb.workflow.stage_keys import Overrides, read_stages
 
 LARGEST_SEED = 2**63 - 1
@@ -156,7 +157,7 @@ def _read_estimates(table: Table) -> dict[str, Estimate]:
             rw_sd=entry.number("rw_sd", None, above=0),
             transform=entry.choice("transform", ["log", "logit", "identity"], None),
             ivp=entry.flag("ivp", False),
-            prior=prior,
+            prior=None if prior is None else read_prior(entry.table("prior")),
         )
     return estimates
 

@@ -1,6 +1,6 @@
 """Simulations and filter results as tables."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import polars as pl
@@ -18,13 +18,24 @@ def _by_replicate(times: Floats, replicates: int, columns: Mapping[str, Floats])
         "replicate": np.repeat(np.arange(1, replicates + 1), len(times)),
         "time": np.tile(times, replicates),
     }
-    for name in index.keys() & columns.keys():
-        raise CamdlError(
-            f"The model's '{name}' clashes with the table's own column.", hint="Rename it in the model."
-        )
+    _refuse_clashes(index, columns)
     return pl.DataFrame(
         index | {name: values.T.ravel() for name, values in columns.items()}, nan_to_null=True
     )
+
+
+def _refuse_clashes(index: Iterable[str], columns: Iterable[str]) -> None:
+    for name in set(index).intersection(columns):
+        raise CamdlError(
+            f"The model's '{name}' clashes with the table's own column.", hint="Rename it in the model."
+        )
+
+
+def by_draw_and_replicate(frame: pl.DataFrame, replicates: int) -> pl.DataFrame:
+    """A frame of runs, each draw having had `replicates` in a row, with a first column `draw`."""
+    _refuse_clashes(["draw"], frame.columns)
+    run = pl.col("replicate") - 1
+    return frame.select((run // replicates + 1).alias("draw"), run % replicates + 1, pl.exclude("replicate"))
 
 
 def trajectory_frame(simulated: Trajectories) -> pl.DataFrame:

@@ -12,7 +12,7 @@ from camdl_nb.support.errors import CamdlError
 from camdl_nb.support.files import write_atomically
 from camdl_nb.support.version import __version__
 from camdl_nb.workflow import bundle
-from camdl_nb.workflow.chains import ChainEnd, Chains, Turn, run_chains
+from camdl_nb.workflow.chains import ChainEnd, ChainSet, Turn, run_chains
 from camdl_nb.workflow.codec import json_text, rebuild
 from camdl_nb.workflow.data import describe_streams
 from camdl_nb.workflow.executors import Executor
@@ -116,7 +116,7 @@ class Job:
     def folder(self) -> Path:
         return self.stage.path
 
-    def run_chains(self, chains: Chains, phase: str = "chains") -> list[ChainEnd]:
+    def run_chains(self, chains: ChainSet, phase: str = "chains") -> list[ChainEnd]:
         """Run or resume the stage's chains, writing chain_N/<setup.trace_name> as they go."""
 
         def on_turn(chain: int, turn: Turn) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from camdl_nb.inference.convergence import DtCheck, Gate
+from camdl_nb.inference.mcmc.posterior import Posterior
 from camdl_nb.inference.profile import Interval, Profile
 
 
@@ -158,6 +159,7 @@ class Result:
     holdout: Holdout | None = None
     intervals: Mapping[str, Interval] = field(default_factory=dict)
     profiles: Mapping[str, Profile] = field(default_factory=dict)
+    posterior: Posterior | None = None
     notices: tuple[Notice, ...] = ()
     next_rw_sd: Mapping[str, float] = field(default_factory=dict)  # handed to a stage that starts from this
     details: Mapping[str, Any] = field(default_factory=dict)  # the algorithm's own, as plain values

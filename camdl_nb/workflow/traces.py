@@ -11,7 +11,7 @@ from camdl_nb.inference.convergence import chain_agreement
 from camdl_nb.inference.search import Estimand
 
 
-def _by_chain(traces: pl.DataFrame, name: str) -> NDArray[np.float64]:
+def by_chain(traces: pl.DataFrame, name: str) -> NDArray[np.float64]:
     """[chain, iteration], up to the iteration that every chain has reached."""
     chains = traces.group_by("chain", maintain_order=True).agg(name)[name]
     length = min(map(len, chains), default=0)
@@ -20,7 +20,7 @@ def _by_chain(traces: pl.DataFrame, name: str) -> NDArray[np.float64]:
 
 def agreement(traces: pl.DataFrame, names: Iterable[str]) -> dict[str, float]:
     """Each parameter's Â so far."""
-    return {name: chain_agreement(_by_chain(traces, name)) if len(traces) else math.nan for name in names}
+    return {name: chain_agreement(by_chain(traces, name)) if len(traces) else math.nan for name in names}
 
 
 def good_chains(estimates: NDArray[np.float64]) -> int:
@@ -31,7 +31,7 @@ def good_chains(estimates: NDArray[np.float64]) -> int:
 
 def spread(traces: pl.DataFrame, estimand: Estimand) -> dict[str, float | list[float]]:
     """How one parameter varied over the last half of the iterations."""
-    means = _by_chain(traces, estimand.name)
+    means = by_chain(traces, estimand.name)
     ends, tail = means[:, -1], means[:, means.shape[1] // 2 :]
     middle = tail.shape[1] // 2
     sd = float(tail.std(ddof=1)) if tail.size > 1 else math.nan

@@ -26,6 +26,10 @@ ESS_EXPLAINED = (
     "The effective sample size counts the particles that still matter after each observation. "
     "Where it dips, the model was surprised; near 1, the score cannot be trusted."
 )
+PRIOR_EXPLAINED = (
+    "Epidemics simulated from the priors alone. Their envelope should be wide enough to hold the data, "
+    "and should leave out what you know to be absurd."
+)
 PREDICTIVE_EXPLAINED = (
     "Epidemics simulated from the start, with observation noise and without sight of the data. "
     "If the model is right, about one observation in ten lies outside their 5–95% envelope."
@@ -160,9 +164,10 @@ def predictive_reading(check: PredictiveCheck) -> tuple[str, str]:
     }[check.verdict]
 
 
-def prediction_card(problem: Problem, check: PredictiveCheck, seed: int) -> Html:
+def prediction_card(problem: Problem, check: PredictiveCheck, seed: int, drawn_from: str | None) -> Html:
+    """`drawn_from` is "prior" or "posterior" if each replicate has its own parameters."""
     return html.card(
-        "Predictive check",
+        f"{drawn_from} predictive check" if drawn_from else "Predictive check",
         problem.model.name,
         html.verdict(VERDICT_STATUS[check.verdict], *predictive_reading(check)),
         html.key_numbers(
@@ -172,6 +177,6 @@ def prediction_card(problem: Problem, check: PredictiveCheck, seed: int) -> Html
             }
         ),
         gallery(series.predictive_charts(problem.model, check), len(check.envelopes)),
-        html.explain(PREDICTIVE_EXPLAINED),
+        html.explain(PRIOR_EXPLAINED if drawn_from == "prior" else PREDICTIVE_EXPLAINED),
         note=f"{len(check.replicate_misses):,} replicates · dt = {problem.dt:g} · seed {seed}",
     )

@@ -34,12 +34,13 @@ def trace_charts(evidence: Evidence, chain: int | None = None, most: int = MOST_
     names = [name for name in (score, *setup.estimated) if name in traces.columns][:most]
     chains = {key[0]: rows for key, rows in traces.partition_by("chain", as_dict=True).items()}
     planned = None if evidence.result else setup.keys.get("iterations")
+    burn_in = [Zone(x=(0, setup.keys["burn_in"]), colour=GREY)] if setup.keys.get("burn_in") else []
     charts = []
     for name in map(str, names):
         title = name if name != score else "log-likelihood" + " (perturbed)" * ("perturbed" in name)
         charts.append(
             Chart(
-                _trace_marks(chains, step, name, chain),
+                [*burn_in, *_trace_marks(chains, step, name, chain)],
                 x=Axis(step, limits=(0, planned), whole=True),
                 y=_score_axis(traces[name]) if name == score else _parameter_axis(traces[name]),
                 title=title,

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from camdl_nb.display.charts.diagnostics import trace_charts
-from camdl_nb.display.fit import headline
+from camdl_nb.display.fit import headline, sampling
 from camdl_nb.display.fit.registry import topics
 from camdl_nb.display.fit.topic import Topic
 from camdl_nb.display.kit import html
@@ -37,7 +37,11 @@ def fit_card(fit: FitRecord) -> Html:
 def _pictures(found: dict[str, Topic]) -> list[Chart]:
     """The model against the data, and beside it whatever went wrong, or else the dt ladder."""
     troubled = [key for status in ("fail", "warn") for key, topic in found.items() if topic.status == status]
-    keys = dict.fromkeys(key for key in ("predictive", *troubled, "dt", "traces") if key in found)
+    keys = dict.fromkeys(
+        key
+        for key in ("predictive", "acceptance", *troubled, "pairs", "posterior", "dt", "traces")
+        if key in found
+    )
     charts = [chart for key in list(keys)[:3] for chart in found[key].charts(None)[:1]][:2]
     if charts and charts[0].width > Chart.width:
         return charts[:1]
@@ -52,6 +56,7 @@ def unfinished_card(fit: FitRecord, remark: str = "") -> Html:
         headline.fit_title(fit),
         headline.headline(evidence, {}),
         html.row(*trace_charts(evidence, most=LIVE_CHARTS)),
+        html.row(*acceptance.charts(None)) if (acceptance := sampling.acceptance(evidence)) else None,
         html.explain(remark) if remark else None,
         note=headline.stage_trail(fit),
     )

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from camdl_nb.display import words
 from camdl_nb.display.bars import time_left
+from camdl_nb.display.fit import sampling
 from camdl_nb.display.fit.particulars import agreement_badge
 from camdl_nb.display.fit.topic import Topic
 from camdl_nb.display.kit import html
@@ -12,11 +13,13 @@ from camdl_nb.display.kit.html import Html, number
 from camdl_nb.workflow.evidence import Evidence
 from camdl_nb.workflow.reading import FitRecord, StageRecord
 from camdl_nb.workflow.records import Result
+from camdl_nb.workflow.sampler_evidence import is_sampler
 
 MOST_TILES = 10
 MOST_NOTICES = 3
 _ASSURANCES = {
     "gate": "the chains agree",
+    "mixing": "the chains have mixed",
     "dt": "dt is fine enough",
     "predictive": "simulations cover the data",
 }
@@ -49,6 +52,11 @@ def verdict(stage: StageRecord, topics: Mapping[str, Topic]) -> Html:
     if stage.name != stage.declared[-1]:
         advice = [f"It only prepares the way: take the estimate from {stage.declared[-1]}."]
         return html.verdict("pass", f"This stage passes its checks: {listed}.", *advice)
+    if result.posterior:
+        hint = html.join(
+            ["Below are medians with 95% intervals, and ", html.code("fit.draws"), " has the draws."]
+        )
+        return html.verdict("pass", f"The posterior passes its checks: {listed}.", hint)
     step = "fit.profile(name)" if "predictive" in topics else "fit.predict()"
     purpose = (
         "to learn how well the data pin a parameter down"
@@ -63,6 +71,8 @@ def verdict(stage: StageRecord, topics: Mapping[str, Topic]) -> Html:
 
 
 def estimate_numbers(evidence: Evidence, result: Result) -> Html:
+    if result.posterior:
+        return sampling.numbers(result.posterior, MOST_TILES)
     limit = result.gate.a_thresh if result.gate else math.inf
     tiles: dict[str, object] = {
         name: (
@@ -96,6 +106,8 @@ def standing_numbers(evidence: Evidence) -> Html:
     standing = evidence.standing
     if standing is None:
         return html.explain("No iteration has finished yet.")
+    if is_sampler(evidence):
+        return sampling.numbers_so_far(evidence, MOST_TILES)
     tiles: dict[str, object] = {}
     for name, value in list(standing.params.items())[:MOST_TILES]:
         a_hat = standing.agreement.get(name, math.nan)
@@ -129,6 +141,8 @@ def stage_trail(fit: FitRecord) -> Html:
     def step(stage: StageRecord) -> object:
         if not stage.result:
             return Html("<b>{}</b>").format(stage.name)
+        if posterior := stage.result.posterior:
+            return html.badge(sampling.STATUS[posterior.verdict], stage.name)
         passed = not stage.result.gate or stage.result.gate.passed
         return html.badge(
             "pass" if passed else "fail", f"{stage.name} {number(stage.result.loglik, decimals=1)}"

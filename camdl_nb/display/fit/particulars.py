@@ -9,6 +9,7 @@ from camdl_nb.display.kit import html
 from camdl_nb.display.kit.html import Html, number
 from camdl_nb.display.kit.palette import Status, chain_colour
 from camdl_nb.workflow.evidence import Evidence
+from camdl_nb.workflow.sampler_evidence import is_sampler
 
 _AGREEMENT_STATUS: dict[str, Status] = {"✓": "pass", "~": "warn", "✗": "fail"}
 
@@ -27,6 +28,10 @@ def traces(evidence: Evidence) -> Topic | None:
     explanation = "One line for each chain. Wherever they start, they should end in the same place."
     if evidence.setup.algorithm == "if2":
         explanation += " This log-likelihood is of parameters that IF2 is still shaking, so it runs low."
+    elif is_sampler(evidence):
+        explanation = (
+            "One line for each chain. After the shaded burn-in they should form one fuzzy, level band."
+        )
     lengths = evidence.traces["chain"].unique_counts().to_list()
     return Topic(
         "Traces",
@@ -38,7 +43,7 @@ def traces(evidence: Evidence) -> Topic | None:
 
 def estimates(evidence: Evidence) -> Topic | None:
     result, setup = evidence.result, evidence.setup
-    if not result:
+    if not result or result.posterior:
         return None
     limit = result.gate.a_thresh if result.gate else math.inf
     rows = [
@@ -63,7 +68,7 @@ def estimates(evidence: Evidence) -> Topic | None:
 
 def chains(evidence: Evidence) -> Topic | None:
     result = evidence.result
-    if not (result and result.chains):
+    if not (result and result.best_chain):
         return None
     names = list(evidence.setup.estimated)[:6]
     rows = [

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from camdl_nb.display.cards.profile import profiles_topic
-from camdl_nb.display.fit import checks, particulars
+from camdl_nb.display.fit import checks, particulars, sampling
 from camdl_nb.display.fit.topic import Topic
 from camdl_nb.support.errors import CamdlError
 from camdl_nb.workflow.evidence import Evidence
@@ -25,6 +25,11 @@ class Entry:
 
 TOPICS = {
     "traces": Entry(particulars.traces),
+    "posterior": Entry(sampling.marginals),
+    "pairs": Entry(sampling.pairs),
+    "mixing": Entry(sampling.mixing),
+    "acceptance": Entry(sampling.acceptance),
+    "particles": Entry(sampling.noise),
     "estimates": Entry(particulars.estimates),
     "profiles": Entry(profiles_topic),
     "gate": Entry(checks.gate),
@@ -34,6 +39,7 @@ TOPICS = {
     "predictive": Entry(
         checks.predictive, lambda evidence: not evidence.predicts_quickly, "Predictive check"
     ),
+    "prior": Entry(sampling.prior, lambda evidence: not evidence.predicts_quickly),
     "states": Entry(particulars.states, lambda evidence: True, "Filtered states"),
     "provenance": Entry(checks.provenance),
 }

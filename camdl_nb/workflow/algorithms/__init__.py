@@ -16,8 +16,13 @@ if TYPE_CHECKING:
     from camdl_nb.workflow.reading import StageRecord
     from camdl_nb.workflow.records import Result, Setup
 
-_MODULES = {
+MODULES = {
     "if2": "if2",
+    "pmmh": "sampling.pmmh",
+    "chimeric": "sampling.chimeric",
+    "pfilter": "pfilter",
+    "nl-sbplx": "nl",
+    "nl-bobyqa": "nl",
 }
 
 
@@ -41,6 +46,9 @@ class Algorithm(Protocol):
 
 
 def find(name: str, place: Place | None = None) -> Algorithm:
-    if name not in _MODULES:
-        raise CamdlError(f"There is no algorithm '{name}'.", place, did_you_mean(name, _MODULES))
-    return cast(Algorithm, import_module(f"{__name__}.{_MODULES[name]}"))
+    if name == "pgas":
+        hint = 'Use algorithm = "pmmh", which samples the same posterior. Its sweeps are called iterations.'
+        raise CamdlError("camdl_nb does not have the algorithm pgas.", place, hint)
+    if name not in MODULES:
+        raise CamdlError(f"There is no algorithm '{name}'.", place, did_you_mean(name, MODULES))
+    return cast(Algorithm, import_module(f"{__name__}.{MODULES[name]}"))
