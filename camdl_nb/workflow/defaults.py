@@ -24,15 +24,13 @@ QUICK_STAGES: dict[str, dict[str, Any]] = {
 }
 
 # A fit file without [stages], and `camdl fit scout`, `refine` and `validate`.
-# These budgets are short. Unless scout cools within its own 30 iterations its chains end too far apart for
-# the gate, and the later stages need wider steps than usual for their chains to mix.
+# Refine needs wide steps for its chains to mix in 50 iterations. Validate's narrow ones remove their bias.
 NAMED_STAGE_KEYS: dict[str, dict[str, Any]] = {
     "scout": {
         "chains": 8,
         "particles": 500,
         "iterations": 30,
         "cooling": 0.5,
-        "cooling_target_iters": 30,
         "gate": {"a_thresh": 1.1},
     },
     "refine": {
@@ -48,7 +46,7 @@ NAMED_STAGE_KEYS: dict[str, dict[str, Any]] = {
         "particles": 5000,
         "iterations": 100,
         "cooling": 0.95,
-        "rw_sd_scale": 2.0,
+        "rw_sd_scale": 0.75,
         "gate": {"a_thresh": 1.1},
     },
 }
