@@ -8,8 +8,8 @@ QUICK_STAGES: dict[str, dict[str, Any]] = {
         "algorithm": "if2",
         "chains": 16,
         "particles": 1000,
-        "iterations": 100,
-        "cooling": 0.8,
+        "iterations": 120,
+        "cooling": 0.65,  # ends at an eighth of the first step, so that the chains' scores agree
         "gate": {"a_thresh": 1.05},
     },
     "refine": {
@@ -18,7 +18,7 @@ QUICK_STAGES: dict[str, dict[str, Any]] = {
         "chains": 8,
         "particles": 2000,
         "iterations": 240,
-        "cooling": 0.9,
+        "cooling": 0.98,  # its steps are small already, and smaller ones would mix too slowly for Â
         "gate": {"a_thresh": 1.05},
     },
 }

@@ -37,7 +37,9 @@ class Executor(ABC):
         on_done: Callable[[int, Result], None] | None = None,
     ) -> list[Result]:
         """Results in the order of `items`. `on_done(index, result)` is called here as each arrives."""
-        waiting, running, results = enumerate(items), dict[Future[Result], int](), {}
+        waiting = enumerate(items)
+        running: dict[Future[Result], int] = {}
+        results: dict[int, Result] = {}
         while True:
             # A short queue keeps memory in step with the workers, not with the number of tasks.
             while len(running) < 2 * self.workers and (task := next(waiting, None)):
