@@ -16,10 +16,9 @@ from camdl_nb.display.decisions.batch import batch_sheet
 from camdl_nb.display.decisions.batch_charts import batch_charts
 from camdl_nb.display.decisions.batch_view import view_of
 from camdl_nb.display.decisions.sheet import counter
-from camdl_nb.display.kit.chart import plot
 from camdl_nb.language.load import load_model
 from camdl_nb.notebook.model import Model
-from camdl_nb.notebook.sheets import PathLike, Shown, optional_path, warn_of
+from camdl_nb.notebook.sheets import PathLike, Shown, optional_path, plotted, warn_of
 from camdl_nb.support.errors import CamdlError
 from camdl_nb.workflow.keys import Table
 
@@ -68,7 +67,7 @@ class Batch(Shown):
 
         `name` picks one series or outcome, as in batch.plot("sobol", "peak_I").
         """
-        return plot(*batch_charts(view_of(self._stored, design), kind, name), columns=2)
+        return plotted(batch_charts(view_of(self._stored, design), kind, name))
 
 
 def batch(
@@ -116,6 +115,10 @@ def _plan(model: Any, params: Any, document: Mapping[str, Any], output_dir: Path
         raise CamdlError(f"The model is a {type(model).__name__}.", hint=hint)
     elif (path := Path(model).expanduser()).suffix == ".camdl":
         flat = load_model(path)
+    elif path.is_dir():
+        raise CamdlError(
+            f"{path} is a folder.", hint="Give an experiment file. cn.load opens a finished batch."
+        )
     elif any(document.values()):
         cause = "An experiment file describes the whole batch, so only params can be given beside it."
         raise CamdlError(cause, hint=f"Set the rest in {path}, or pass a model in its place.")

@@ -13,9 +13,8 @@ from camdl_nb.decisions.information import running
 from camdl_nb.decisions.information.appraisal import Appraisal
 from camdl_nb.display.decisions.information import information_charts, information_sheet
 from camdl_nb.display.decisions.sheet import counter
-from camdl_nb.display.kit.chart import plot
 from camdl_nb.notebook.batch import Batch
-from camdl_nb.notebook.sheets import PathLike, Shown, optional_path, warn_of
+from camdl_nb.notebook.sheets import PathLike, Shown, optional_path, plotted, warn_of
 from camdl_nb.notebook.uncertainty import Uncertainty
 from camdl_nb.support.errors import CamdlError
 from camdl_nb.workflow.keys import Table
@@ -66,7 +65,7 @@ class ValueOfInformation(Shown):
 
     def plot(self, kind: str | None = None) -> Any:
         """A HoloViews plot of "actions", "parameters" or "studies", or of them all."""
-        return plot(*information_charts(self._appraisal, kind), columns=2)
+        return plotted(information_charts(self._appraisal, kind))
 
 
 def voi(

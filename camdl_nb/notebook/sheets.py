@@ -2,12 +2,14 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 from camdl_nb.display.decisions.sheet import Sheet
+from camdl_nb.display.kit.chart import Chart, plot
 from camdl_nb.display.kit.live import in_notebook
-from camdl_nb.support.errors import CamdlWarning
+from camdl_nb.support.errors import CamdlError, CamdlWarning
 
 PathLike = str | os.PathLike[str]
 
@@ -28,6 +30,12 @@ class Shown:
     def path(self) -> Path:
         """The folder that holds its files."""
         return self._path
+
+
+def plotted(charts: Sequence[Chart]) -> Any:
+    if not charts:
+        raise CamdlError("There are no outputs of that kind to plot.", hint="The card says what there is.")
+    return plot(*charts, columns=2)
 
 
 def optional_path(path: PathLike | None) -> Path | None:

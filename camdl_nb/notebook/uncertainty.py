@@ -20,8 +20,7 @@ from camdl_nb.decisions.uncertainty.surrogate import Calibration, Emulator
 from camdl_nb.decisions.uncertainty.surrogate_files import STORED, read_surrogate, write_surrogate
 from camdl_nb.display.decisions import uncertainty as shown
 from camdl_nb.display.decisions.sheet import counter
-from camdl_nb.display.kit.chart import plot
-from camdl_nb.notebook.sheets import PathLike, Shown, optional_path
+from camdl_nb.notebook.sheets import PathLike, Shown, optional_path, plotted
 from camdl_nb.support.errors import CamdlError
 from camdl_nb.workflow.layout import default_output_dir
 
@@ -65,7 +64,7 @@ class Uncertainty(Shown):
 
     def plot(self, kind: str = "outputs", name: str | None = None) -> Any:
         """A HoloViews plot of the "outputs" or their "drivers". `name` picks one output."""
-        return plot(*shown.uncertainty_charts(self._propagation, kind, name), columns=2)
+        return plotted(shown.uncertainty_charts(self._propagation, kind, name))
 
 
 class Surrogate(Shown):
@@ -88,7 +87,7 @@ class Surrogate(Shown):
 
     def plot(self) -> Any:
         """Each point's prediction from the other points, against the function's own answer."""
-        return plot(*shown.surrogate_charts(self._emulator.calibration), columns=2)
+        return plotted(shown.surrogate_charts(self._emulator.calibration))
 
 
 def uq(

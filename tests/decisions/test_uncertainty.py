@@ -208,6 +208,13 @@ def test_the_gate_needs_no_report_without_intervals_and_reads_another_tools(tmp_
     assert camdl("uq", ".", "--gate-only") == 1
 
 
+def test_odd_text_survives_and_nothing_to_plot_is_said():
+    result = cn.uq(lambda p: {"\ud800": "a\tb: [", "": 1}, registry=RATIOS)
+    assert yaml.safe_load((result.path / REPORT).read_bytes()) == result.report
+    with pytest.raises(cn.CamdlError, match="no outputs"):
+        cn.uq(lambda p: 1 / 0, registry=RATIOS).plot()
+
+
 def test_a_registry_of_constants_says_so():
     result = cn.uq(dict, registry=[{"name": "a", "value": 1, "kind": "rate", "source": "C1"}])
     assert (

@@ -33,7 +33,7 @@ def read_scenario(table: Table, model: FlatModel) -> Scenario:
     name, extends = table.text("name"), table.text("extends", None)
     enable, disable = table.texts("enable"), table.texts("disable")
     own = _numbers(table.table("params"), model), _numbers(table.table("scale"), model)
-    table.finish({"set": "A scenario's values go under params."})
+    table.finish(dict.fromkeys(["set", *model.parameters], "A scenario's values go under params."))
     with blaming(table, None):
         switched = under_scenario(model, extends, enable, disable)
     inherited = [(model.scenarios[extends].set, model.scenarios[extends].scale)] if extends else []

@@ -14,7 +14,7 @@ _LARGEST_SEED = 2**63 - 1
 
 
 def read_seeds(config: Table) -> tuple[int, ...]:
-    given, forms = config.raw("seeds", [1]), "{ n = 200 }, { from = 1, to = 200 } or { list = [1, 2, 3] }"
+    given, forms = config.raw("seeds", [1]), "[1, 2, 3], { n = 200 } or { from = 1, to = 200 }"
     if isinstance(given, Mapping):
         table = config.table("seeds")
         listed = table.raw("list")

@@ -124,24 +124,29 @@ def _call(function: Callable[..., Any], params: Mapping[str, float], extra: Mapp
     try:
         returned = function(dict(params), **extra)
     except (Exception, SystemExit) as error:
-        message = re.sub(r" at 0x[0-9a-fA-F]+", "", str(error))  # an address differs from run to run
+        message = re.sub(r" at 0x[0-9a-fA-F]+", "", _text(error))  # an address differs from run to run
         return Answer({}, type(error).__name__, " ".join(message.split())[:MESSAGE_LENGTH])
     if returned is None:
         return Answer({}, NOT_FINITE, "returned None")
-    if not (isinstance(returned, Mapping) and returned):
+    if not (hasattr(returned, "items") and len(returned)):
         return Answer({}, BAD_OUTPUT, f"returned a {type(returned).__name__} with no named outputs")
-    values = {str(name): _plain_output(value) for name, value in returned.items()}
+    values = {_text(name): _plain_output(value) for name, value in returned.items()}
     usable = {
         name: v for name, v in values.items() if isinstance(v, str) or (v is not None and math.isfinite(v))
     }
     unusable = tuple(name for name in values if name not in usable)
     for name, value in returned.items():
-        if values[str(name)] is None:
-            return Answer(usable, BAD_OUTPUT, f"returned a {type(value).__name__} as {name}", unusable)
+        if values[_text(name)] is None:
+            return Answer(usable, BAD_OUTPUT, f"returned a {type(value).__name__} as {_text(name)}", unusable)
     if unusable:
         message = ", ".join(f"{name} is {values[name]}" for name in unusable)[:MESSAGE_LENGTH]
         return Answer(usable, NOT_FINITE, message, unusable)
     return Answer(usable)
+
+
+def _text(value: object) -> str:
+    """Text that a UTF-8 file can hold."""
+    return str(value).encode(errors="backslashreplace").decode()
 
 
 def _plain_output(value: Any) -> float | str | None:
@@ -159,4 +164,4 @@ def _plain_output(value: Any) -> float | str | None:
             return float(value)
         except (OverflowError, ValueError):
             return math.nan
-    return str(value) if isinstance(value, str) else None
+    return _text(value) if isinstance(value, str) else None
