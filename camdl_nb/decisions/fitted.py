@@ -15,6 +15,7 @@ from camdl_nb.language.flat import Parameter
 from camdl_nb.support.errors import CamdlError, Place, did_you_mean
 from camdl_nb.tables.reader import load_table, read_table
 from camdl_nb.tables.writer import tsv_text
+from camdl_nb.workflow.draws import DRAWS
 from camdl_nb.workflow.profile_findings import profile_frame
 from camdl_nb.workflow.profile_store import saved_profiles
 from camdl_nb.workflow.reading import StageRecord, read_fit
@@ -23,6 +24,10 @@ INTERVAL_DROP = 1.92  # nats below the top, at the ends of a 95% interval
 FITTED_DROP = 5.0  # points lower than this say little about where the probability lies
 FEWEST_POINTS = 4
 FEWEST_DRAWS = 20
+_DOUBTFUL_DRAWS = {
+    "fail": "The fit's chains have not mixed, so its draws may misstate the uncertainty.",
+    "heuristic": "The fit's draws come from a heuristic sampler, so they may misstate the uncertainty.",
+}
 
 
 @dataclass(frozen=True)
@@ -56,6 +61,8 @@ class Evidence:
         )
         if result.dt_check and result.dt_check.verdict == "fail":
             found.append("The fit failed its dt check, so its estimates depend on the step.")
+        if result.posterior and result.posterior.verdict in _DOUBTFUL_DRAWS:
+            found.append(_DOUBTFUL_DRAWS[result.posterior.verdict])
         return found
 
 
@@ -72,13 +79,13 @@ def find_evidence(fit: Any) -> Evidence:
     record.final.finished()
     stages = [stage for stage in record.stages if stage.result]
     for stage in reversed(stages):
-        if (draws := stage.path / "draws.tsv").exists():
-            return Evidence(stage, draws, {})
+        if stage.finished().posterior:
+            return Evidence(stage, stage.path / DRAWS, {})
     profiles = [each for stage in stages for each in saved_profiles(stage) if len(each.names) == 1]
     return Evidence(record.final, None, {each.names[0]: each for each in profiles})
 
 
-def read_draws(path: Path, names: Iterable[str]) -> dict[str, Floats]:
+def read_columns(path: Path, names: Iterable[str]) -> dict[str, Floats]:
     table = load_table(path)
     if len(table) < FEWEST_DRAWS:
         cause = f"There are only {len(table)} draws."

@@ -14,11 +14,12 @@ from tests.paths import CASES
 
 SCHOOL = CASES / "school"
 NO_LIMITS = (-np.inf, np.inf)
+BOUNDS = {"beta": (1, 3), "gamma": (0.3, 0.7)}
 SEARCH = {"chains": 4, "particles": 200, "iterations": 30}
 
 
-def fit_school(folder, stages):
-    options = {"estimate": {"beta": (1, 3), "gamma": (0.3, 0.7)}, "fixed": {"N0": 763, "I0": 3}, "dt": 0.1}
+def fit_school(folder, stages, estimate=BOUNDS):
+    options = {"estimate": estimate, "fixed": {"N0": 763, "I0": 3}, "dt": 0.1}
     data = SCHOOL / "in_bed.tsv"
     return cn.fit(
         SCHOOL / "sir.camdl", data, **options, stages=stages, seed=1, output_dir=folder, progress="none"
@@ -84,3 +85,25 @@ def test_an_edited_params_file_is_used_and_noted(profiled, capsys):
     with pytest.warns(cn.CamdlWarning, match="moved.toml was modified"):
         batch = cn.batch("experiment.toml", params.rename("moved.toml"))
     assert batch.bands.filter(series="I", time=0)["median"][0] == 4
+
+
+def test_posterior_draws_are_taken_row_by_row(tmp_path):
+    estimate = {
+        name: {"bounds": ends, "prior": {"uniform": dict(zip(("lower", "upper"), ends, strict=True))}}
+        for name, ends in BOUNDS.items()
+    }
+    stages = {"pmmh": {"algorithm": "pmmh", "chains": 2, "particles": 64, "iterations": 80, "burn_in": 20}}
+    fit = fit_school(tmp_path, stages, estimate)
+    rows = set(fit.draws.select("beta", "gamma").rows())
+    result = cn.uq(dict, fit=fit, registry=[entry("cost", 2, 1, 4)], n_draws=2000)
+    assert set(result.draws.select("beta", "gamma").rows()) == rows
+    assert result.draws["beta"].mean() == pytest.approx(
+        fit.draws["beta"].mean(), abs=4 * fit.draws["beta"].std() / np.sqrt(2000)
+    )
+    origins = [each["drawn_from"] for each in result.report["parameter_samples"].values()]
+    assert origins == ["registry prior", "posterior draws", "posterior draws"]
+    assert "have not mixed" in repr(result)
+    design = {"method": "lhs", "n": 50, "parameters": {"beta": fit, "gamma": fit}}
+    with pytest.warns(cn.CamdlWarning, match="have not mixed"):
+        batch = cn.batch(fit.model, fit, designs={"d": design})
+    assert set(batch.outputs.select("beta", "gamma").rows()) <= rows

@@ -11,7 +11,7 @@ import numpy as np
 from camdl_nb.decisions.batches.inputs import Copies, blaming, locate, slug
 from camdl_nb.decisions.batches.plan import Design, Space
 from camdl_nb.decisions.batches.sweeps import MOST_POINTS
-from camdl_nb.decisions.fitted import find_evidence, profile_law, read_draws
+from camdl_nb.decisions.fitted import find_evidence, profile_law, read_columns
 from camdl_nb.decisions.laws import FAMILIES, Beliefs, Floats, Law, fixed
 from camdl_nb.decisions.uncertainty.registry import load_registry
 from camdl_nb.inference.seeds import generator
@@ -110,7 +110,7 @@ class DesignReader:
 
     def _from_draws(self, name: str, path: Path) -> dict[str, str]:
         copy = self._copies.keep("priors/draws.tsv", path)
-        self._samples.setdefault(copy, {}).update(read_draws(path, [name]))
+        self._samples.setdefault(copy, {}).update(read_columns(path, [name]))
         self._words[name] = f"{len(self._samples[copy][name]):,} stored draws"
         return {"draws": copy}
 

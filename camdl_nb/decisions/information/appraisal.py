@@ -144,7 +144,7 @@ def _noise_notes(draws: Draws, evpi: float) -> list[str]:
     if draws.runs.shape[1] < 2 or (least := value.evpi_out_of_sample(draws.runs)) >= (1 - NOISY_EVPI) * evpi:
         return []
     return [
-        f"Replicate noise inflates the EVPI, whose true value lies between about {least:.3g} and {evpi:.3g}. "
+        f"Replicate noise inflates the EVPI: its true value may be as little as {least / evpi:.0%} of this. "
         "Give the batch more replicates. The values by parameter and by study are not affected."
     ]
 

@@ -9,7 +9,7 @@ import yaml
 from camdl_nb.decisions.laws import Floats
 from camdl_nb.decisions.uncertainty.calling import NOT_FINITE
 from camdl_nb.decisions.uncertainty.outputs import Outputs, describe_category, describe_scalar
-from camdl_nb.decisions.uncertainty.sources import POSTERIOR, PRIOR, PROFILE, Sources
+from camdl_nb.decisions.uncertainty.sources import HEURISTIC, POSTERIOR, PRIOR, PROFILE, Sources
 from camdl_nb.support.errors import CamdlError, Place
 from camdl_nb.support.files import read_source
 from camdl_nb.workflow.layout import FORMAT, check_format
@@ -21,6 +21,7 @@ _DRAWN_FROM = {
     PRIOR: "the registry's priors",
     PROFILE: "laws fitted to the fit's profile likelihoods, each on its own",
     POSTERIOR: "the fit's posterior draws",
+    HEURISTIC: "the draws of the fit's heuristic sampler",
 }
 
 

@@ -6,21 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from camdl_nb.decisions.fitted import Evidence, find_evidence, profile_law, read_draws
+from camdl_nb.decisions.fitted import Evidence, find_evidence, profile_law
 from camdl_nb.decisions.laws import Beliefs, Floats, Law
 from camdl_nb.decisions.uncertainty.registry import Registry, load_registry
 from camdl_nb.inference.seeds import generator
 from camdl_nb.support.errors import CamdlError
+from camdl_nb.workflow.draws import read_draws
 from camdl_nb.workflow.inputs import load_copies
 from camdl_nb.workflow.provenance import digest
 
 PRIOR, PROFILE, POSTERIOR = "registry prior", "profile likelihood", "posterior draws"
+HEURISTIC = "heuristic draws"  # from a sampler that does not target the posterior
 
 
 @dataclass(frozen=True, eq=False)
 class Sources:
     beliefs: Beliefs
-    origins: Mapping[str, str]  # by uncertain parameter: PRIOR, PROFILE or POSTERIOR
+    origins: Mapping[str, str]  # by uncertain parameter: PRIOR, PROFILE, POSTERIOR or HEURISTIC
     constants: Mapping[str, float]
     hashes: Mapping[str, str]  # of the registry and of the fit
     notes: tuple[str, ...]
@@ -58,7 +60,8 @@ def gather_sources(registry: Any, fit: Any) -> Sources:
             raise CamdlError(cause, hint="Take it out of the registry, or rename that entry.")
         fitted, sample = _fitted(evidence)
         laws |= fitted
-        origins |= dict.fromkeys(fitted, PROFILE) | dict.fromkeys(sample, POSTERIOR)
+        exact = (posterior := evidence.stage.finished().posterior) and posterior.exact
+        origins |= dict.fromkeys(fitted, PROFILE) | dict.fromkeys(sample, POSTERIOR if exact else HEURISTIC)
         constants = {name: v for name, v in setup.fixed.items() if name not in laws} | constants
         hashes["fit"] = digest([fitted, sample, setup.fixed])[:16]
         notes += evidence.doubts()
@@ -71,7 +74,8 @@ def gather_sources(registry: Any, fit: Any) -> Sources:
 def _fitted(evidence: Evidence) -> tuple[dict[str, Law], dict[str, Floats]]:
     names = evidence.stage.setup.estimated
     if evidence.draws:
-        return {}, read_draws(evidence.draws, names)
+        draws = read_draws(evidence.stage)
+        return {}, {name: draws[name].to_numpy() for name in names}
     parameters = load_copies(evidence.stage.path).model.parameters
     path = evidence.stage.path
     return {name: profile_law(evidence.profile_text(name), path, parameters[name]) for name in names}, {}
