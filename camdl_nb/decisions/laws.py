@@ -12,16 +12,6 @@ from scipy import special
 Floats = NDArray[np.float64]
 EDGE = 1e-12  # keeps a uniform number off 0 and 1, where quantiles are infinite
 
-# Each family's arguments, as a fit file spells them.
-FAMILIES = {
-    "uniform": ("lower", "upper"),
-    "normal": ("mean", "sd"),
-    "log_normal": ("mu", "sigma"),
-    "half_normal": ("sigma",),
-    "beta": ("alpha", "beta"),
-    "gamma": ("shape", "rate"),
-    "exponential": ("rate",),
-}
 _SCIPY: dict[str, Callable[..., Any]] = {
     "uniform": lambda stats, lower, upper: stats.uniform(lower, upper - lower),
     "log_uniform": lambda stats, lower, upper: stats.loguniform(lower, upper),
@@ -42,8 +32,8 @@ class Law:
     array([2.])
     """
 
-    family: str  # a key of FAMILIES, "log_uniform", "logit_uniform" or "fixed"
-    args: Mapping[str, float]
+    family: str  # a family of priors, "log_uniform", "logit_uniform" or "fixed"
+    args: Mapping[str, float]  # in the order of the model language
     limits: tuple[float, float] = (-math.inf, math.inf)
     floor: float = -math.inf
 
@@ -70,7 +60,7 @@ class Law:
     def _frozen(self) -> Any:
         from scipy import stats  # slow to import, and a stored result never needs it
 
-        return _SCIPY[self.family](stats, **self.args)
+        return _SCIPY[self.family](stats, *self.args.values())
 
 
 def fixed(value: float) -> Law:

@@ -206,6 +206,7 @@ MISTAKES = [
     (DESIGN + 'range = { min = 1, max = 2 }\ntransform = "logit"', "between 0 and 1"),
     (DESIGN + "prior = { lognormal = { mu = 0, sigma = 1 } }", "Did you mean 'log_normal'"),
     (DESIGN + "prior = { normal = { mean = 90, sd = 1 } }", "lies outside"),
+    (DESIGN.replace("beta", "gamma") + "prior = { uniform = {} }", "finite ends"),
     (DESIGN + "prior = { fixed = 90 }", "outside its bounds"),
     (DESIGN + 'prior = { fit = "nowhere" }', "no such directory"),
     ('[design."../d"]\nmethod = "lhs"', "cannot name"),

@@ -38,6 +38,7 @@ def test_chance_is_not_put_down_to_a_parameter():
     ("entry", "law"),
     [
         ((1, 3), stats.uniform(1, 2)),
+        ({"prior": {"normal": {"sigma": 0.1, "mu": 1}}}, stats.norm(1, 0.1)),
         ({"range": {"min": 0.1, "max": 3}, "transform": "log"}, stats.loguniform(0.1, 3)),
         ({"prior": {"log_normal": {"mu": -1, "sigma": 0.3}}}, stats.lognorm(0.3, scale=np.exp(-1))),
         ({"prior": {"gamma": {"shape": 4, "rate": 8}}}, stats.gamma(4, scale=1 / 8)),

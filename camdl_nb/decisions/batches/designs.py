@@ -12,19 +12,20 @@ from camdl_nb.decisions.batches.inputs import Copies, blaming, locate, slug
 from camdl_nb.decisions.batches.plan import Design, Space
 from camdl_nb.decisions.batches.sweeps import MOST_POINTS
 from camdl_nb.decisions.fitted import find_evidence, profile_law, read_columns
-from camdl_nb.decisions.laws import FAMILIES, Beliefs, Floats, Law, fixed
+from camdl_nb.decisions.laws import Beliefs, Floats, Law, fixed
 from camdl_nb.decisions.uncertainty.registry import load_registry
 from camdl_nb.inference.seeds import generator
 from camdl_nb.language.flat import FlatModel, Parameter
+from camdl_nb.language.parameters import PRIORS
 from camdl_nb.support.errors import CamdlError, did_you_mean
 from camdl_nb.support.files import read_bytes
 from camdl_nb.workflow.keys import Table
+from camdl_nb.workflow.prior_keys import read_prior
 
 METHODS = ("sobol", "lhs", "random")
 FILE_PRIORS = ("fit", "profile", "draws", "registry")
 NOTABLE_DEPENDENCE = 0.3
 NOTABLE_CUT = 0.05  # of a prior's probability
-_ANY_SIGN = ("lower", "upper", "mean", "mu")
 
 
 class DesignReader:
@@ -76,7 +77,7 @@ class DesignReader:
             self._laws[name] = law = _flat_law(entry, ends, transform)
             self._words[name] = str(law)
             return standard
-        forms = [*FAMILIES, "fixed", *FILE_PRIORS]
+        forms = [*PRIORS, "fixed", *FILE_PRIORS]
         if not (isinstance(prior, Mapping) and len(prior) == 1):
             raise entry.wrong(
                 "prior", 'one entry, as in { beta = { alpha = 2, beta = 5 } } or { fit = "DIR" }'
@@ -96,7 +97,7 @@ class DesignReader:
             if form == "profile":
                 return self._from_profile(parameter, read_bytes(path), path)
             return (self._from_draws if form == "draws" else self._from_registry)(parameter.name, path)
-        law = fixed(prior.number(form)) if form == "fixed" else _family_law(form, prior.table(form))
+        law = fixed(prior.number(form)) if form == "fixed" else _family_law(prior, parameter.limits)
         self._laws[parameter.name], self._words[parameter.name] = law, str(law)
         return {form: law.args["value"] if form == "fixed" else law.args}
 
@@ -176,12 +177,11 @@ def _flat_law(entry: Table, ends: tuple[float, float] | None, transform: str | N
     return Law(f"{transform}_uniform", {"lower": ends[0], "upper": ends[1]})
 
 
-def _family_law(family: str, table: Table) -> Law:
-    args = {key: table.number(key, above=-math.inf if key in _ANY_SIGN else 0) for key in FAMILIES[family]}
-    table.finish()
-    if family == "uniform" and args["lower"] >= args["upper"]:
-        raise table.wrong("upper", "a number above lower")
-    return Law(family, args)
+def _family_law(prior: Table, limits: tuple[float, float]) -> Law:
+    [(family, args)] = read_prior(prior).items()
+    if not (args or np.isfinite(limits).all()):
+        raise prior.error(family, "A uniform prior needs finite ends.", "Give it lower and upper.")
+    return Law(family, args or {"lower": limits[0], "upper": limits[1]})
 
 
 def unit_points(method: str, n: int, dimensions: int, rng: np.random.Generator) -> Floats:
