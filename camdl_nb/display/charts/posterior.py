@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -41,7 +42,7 @@ def marginal_charts(
             Segments(each.low, foot, each.high, foot, colour=INK, width=2.2, label="95%"),
             Points([each.median], [foot], colour=INK, size=7),
         ]
-        charts.append(Chart(marks, x=Axis(name), y=Axis("density", limits=(0, None)), title=name, height=200))
+        charts.append(Chart(marks, y=Axis("density", limits=(0, None)), title=name, height=200))
     return in_rows(charts)
 
 
@@ -50,7 +51,7 @@ def pair_charts(
 ) -> list[Chart]:
     """`pairs` has the correlation of each pair to draw."""
     shown = draws.gather_every(math.ceil(len(draws) / MOST_DOTS))
-    size, opacity = (3.5, 0.45) if len(shown) > 100 else (6, 0.8)
+    size, opacity = (3.5, 0.6) if len(shown) > 100 else (6, 0.8)
     charts = []
     for (x, y), correlation in pairs.items():
         marks = [
@@ -66,7 +67,8 @@ def pair_charts(
 
 
 def _rows_chart(marks: list[Mark], names: list[str], x: Axis, title: str) -> Chart:
-    return Chart(marks, x=x, y=Axis.of_names(names), title=title, height=max(170, 76 + 17 * len(names)))
+    rows = replace(Axis.of_names(names), limits=(-1.3, len(names) - 0.4))  # with room for a rule's label
+    return Chart(marks, x=x, y=rows, title=title, height=max(170, 76 + 17 * len(names)))
 
 
 def mixing_charts(posterior: Posterior) -> list[Chart]:

@@ -30,7 +30,8 @@ def fit_title(fit: FitRecord) -> str:
 
 
 def stage_note(stage: StageRecord) -> str:
-    return f"{stage.name} · {stage.setup.algorithm} · dt = {stage.setup.dt:g} · seed {stage.setup.seed}"
+    names = " · ".join(dict.fromkeys([stage.name, stage.setup.algorithm]))
+    return f"{names} · dt = {stage.setup.dt:g} · seed {stage.setup.seed}"
 
 
 def verdict(stage: StageRecord, topics: Mapping[str, Topic]) -> Html:

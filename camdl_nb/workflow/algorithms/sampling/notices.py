@@ -15,7 +15,7 @@ CROWDED = 0.1  # the share of draws, in the 1% of a range next to a bound, that 
 SLOW_RHAT = 1.5
 HEURISTIC = Notice(
     "heuristic",
-    "This algorithm is a heuristic: its draws do not follow the posterior, and are often too narrow.",
+    "This algorithm is a heuristic: its draws do not follow the posterior, and their spread may mislead.",
     'For intervals that can be trusted, use order = "chimeric_first" on the ode backend, or pmmh.',
 )
 
