@@ -49,6 +49,9 @@ def refresh(path: Path) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch).resolve() / path.parent.resolve().name
         shutil.copytree(path.parent, folder, ignore=shutil.ignore_patterns("results"))
+        for neighbour in path.parent.resolve().parent.iterdir():  # for paths that begin with ../
+            if neighbour.is_dir() and neighbour.name != folder.name:
+                (folder.parent / neighbour.name).symlink_to(neighbour)
         resources = {"metadata": {"path": str(folder)}}
         NotebookClient(
             notebook, timeout=None, kernel_name="python3", record_timing=False, resources=resources

@@ -59,7 +59,7 @@ def camdl(*arguments, **options):
 @contextmanager
 def served_dashboard(directory):
     with camdl("dashboard", directory, "--no-browser", stdout=subprocess.PIPE) as process:
-        yield re.search(r"http://\S+", process.stdout.readline())[0]
+        yield re.search(r"http://\S+", process.stdout.readline())[0], process
 
 
 class Lab:

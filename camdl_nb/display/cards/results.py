@@ -104,7 +104,7 @@ def _score_verdict(score: Score) -> Html:
     if score.se > NOISY or by_time.min() < LOW_ESS * score.particles:
         return html.verdict(
             "warn",
-            f"The filter struggles at t = {hardest:g}, where the ESS is {by_time.min():,.0f}.",
+            f"The filter struggles at t = {hardest:g}, where the ESS averages {by_time.min():,.0f}.",
             "These parameters make that observation surprising. More particles give a steadier score.",
         )
     if len(score.logliks) == 1:

@@ -79,7 +79,9 @@ def state_chart(model: FlatModel, envelopes: Mapping[str, Envelope]) -> Chart:
         for index, (name, envelope) in enumerate(_first(envelopes.items()))
         for mark in _spread(envelope, series_colour(index), ("", name))
     ]
-    return over_time(model, marks, "Compartments", "number")
+    peaks = [each.high.max() for each in envelopes.values() if each.high.any()]
+    dwarfed = bool(peaks) and max(peaks) > 100 * min(peaks) > 0
+    return over_time(model, marks, "Compartments", Axis("number", log=True) if dwarfed else "number")
 
 
 def stream_charts(model: FlatModel, envelopes: Mapping[str, Envelope], replicates: int) -> list[Chart]:

@@ -7,8 +7,6 @@ from functools import partial
 from typing import Any
 
 import panel as pn
-from bokeh.models import UIElement
-from panel.io.notebook import patch_inline_stylesheets
 
 from camdl_nb.display.dashboard.board import POLL_SECONDS, Board, Page
 from camdl_nb.display.fit.card import fit_card
@@ -41,11 +39,6 @@ def _pane(*blocks: object) -> pn.pane.HTML:
     return pn.pane.HTML(str(html.themed(*blocks)), margin=(4, 0), disable_math=True, **_WIDE)
 
 
-def _inline_style_sheets(_: Any, root: Any) -> None:
-    for model in root.select({"type": UIElement}):
-        patch_inline_stylesheets(model)
-
-
 class Dashboard(pn.viewable.Viewer):
     """Show it in a notebook, or put it in a Panel layout of your own."""
 
@@ -53,8 +46,8 @@ class Dashboard(pn.viewable.Viewer):
         super().__init__()
         interactive.load_extension()
         look: dict[str, Any] = {"stylesheets": [_CONTROLS], "options": {}}
-        self._stage = pn.widgets.Select(name="Stage", width=150, margin=(4, 12, 8, 0), **look)
-        self._chain = pn.widgets.Select(name="Chain", width=110, margin=(4, 12, 8, 0), **look)
+        self._stage = pn.widgets.Select(label="Stage", width=150, margin=(4, 12, 8, 0), **look)
+        self._chain = pn.widgets.Select(label="Chain", width=110, margin=(4, 12, 8, 0), **look)
         self._tab = pn.widgets.RadioButtonGroup(sizing_mode="stretch_width", margin=(0, 0, 4, 0), **look)
         self._header, self._text, self._figure = _pane(), _pane(), pn.Column(**_WIDE)
         selectors = pn.Row(self._stage, self._chain, **_WIDE)
@@ -79,8 +72,8 @@ class Dashboard(pn.viewable.Viewer):
     def _repr_mimebundle_(self, include: Any = None, exclude: Any = None) -> Any:
         live = partial(self.__panel__()._repr_mimebundle_, include, exclude)
         data, metadata = interactive.with_still(live, lambda: fit_card(self._board.fit))
-        # Panel styles a new tab's plots after it has inlined their style sheets, so we do it again.
-        self._layout._hooks.append(_inline_style_sheets)
+        # Panel's one hook would restyle each new tab with sheets from the internet, which we do not need.
+        self._layout._hooks.clear()
         return data | {"text/plain": repr(self)}, metadata
 
     def _follow(self) -> None:
