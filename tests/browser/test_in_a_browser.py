@@ -97,7 +97,9 @@ def test_the_standalone_dashboard_follows_another_process_to_the_end(page, tmp_p
         assert listening == ["127.0.0.1"]
         page.goto(url)
         expect(page.get_by_text("What was done is saved")).to_be_visible()
-        expect(page.get_by_text(HOSTILE)).to_be_visible()
+        for theme, ink in ("dark", "rgb(230, 232, 235)"), ("light", "rgb(31, 35, 40)"):
+            page.emulate_media(color_scheme=theme)
+            expect(page.get_by_text(HOSTILE)).to_have_css("color", ink)
 
         resumed = cn.start(**arguments(tmp_path, stages=stages, label=HOSTILE, threads=1))
         expect_traces_to_grow(page)

@@ -3,6 +3,7 @@
 import threading
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -32,11 +33,18 @@ option {{ color: #1f2328; background: #fff; }}
 .bk-btn-group > .bk-btn.bk-btn.bk-active, .bk-btn-group > .bk-btn.bk-btn:focus-visible {{
   border-bottom-color: {BLUE} !important; opacity: 1; background: {BLUE}18 !important; }}
 """
+_ALONE: dict[str, Any] = {"width": 700, "height": 300}
 _WIDE: dict[str, Any] = {"sizing_mode": "stretch_width", "stylesheets": [_INHERIT]}
 
 
+class _Html(pn.pane.HTML):
+    def _update(self, ref: str, model: Any) -> None:
+        """Only the text. Panel would also swap the inlined style sheets for those on the internet."""
+        model.text = self._get_properties(model.document)["text"]
+
+
 def _pane(*blocks: object) -> pn.pane.HTML:
-    return pn.pane.HTML(str(html.themed(*blocks)), margin=(4, 0), disable_math=True, **_WIDE)
+    return _Html(str(html.themed(*blocks)), margin=(4, 0), disable_math=True, **_WIDE)
 
 
 class Dashboard(pn.viewable.Viewer):
@@ -72,8 +80,6 @@ class Dashboard(pn.viewable.Viewer):
     def _repr_mimebundle_(self, include: Any = None, exclude: Any = None) -> Any:
         live = partial(self.__panel__()._repr_mimebundle_, include, exclude)
         data, metadata = interactive.with_still(live, lambda: fit_card(self._board.fit))
-        # Panel's one hook would restyle each new tab with sheets from the internet, which we do not need.
-        self._layout._hooks.clear()
         return data | {"text/plain": repr(self)}, metadata
 
     def _follow(self) -> None:
@@ -83,9 +89,11 @@ class Dashboard(pn.viewable.Viewer):
 
     def _show(self, header: Html, page: Page) -> None:
         self._header.object, self._text.object = str(header), str(html.themed(page.text))
+        alone = len(page.charts) == 1 and page.charts[0].width < _ALONE["width"]
+        charts = [replace(page.charts[0], **_ALONE)] if alone and not page.details else page.charts
         plots = [
             pn.pane.HoloViews(interactive.overlay(chart), linked_axes=False, margin=(4, 0))
-            for chart in page.charts
+            for chart in charts
         ]
         parts = [pn.FlexBox(*plots) if plots else None, _pane(page.details) if page.details else None]
         if plots or page.details or self._figure.objects:

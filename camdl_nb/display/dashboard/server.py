@@ -20,7 +20,12 @@ def serve(
     """Serve until interrupted. Port 0 takes any free one."""
 
     def page() -> pn.Column:
-        return pn.Column(make(), max_width=920, sizing_mode="stretch_width", styles={"margin": "20px auto"})
+        return pn.Column(
+            make(),
+            max_width=920,
+            sizing_mode="stretch_width",
+            styles={"margin": "20px auto", "color": "inherit"},
+        )
 
     pn.config.raw_css.append(PAGE_STYLE)
     try:

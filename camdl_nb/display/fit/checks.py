@@ -11,6 +11,8 @@ from camdl_nb.display.kit.html import number
 from camdl_nb.display.kit.palette import Status
 from camdl_nb.workflow.evidence import Evidence
 
+# One step milder than the check's own card, as it judges the model and not the fitting.
+_PREDICTIVE_STATUS: dict[str, Status] = {"pass": "pass", "marginal": "info", "fail": "warn"}
 _ESS_STATUS: dict[str, Status] = {"healthy": "pass", "strained": "info", "degenerate": "fail"}
 
 
@@ -81,7 +83,7 @@ def predictive(evidence: Evidence) -> Topic | None:
         "Predictive check",
         f"{results.PREDICTIVE_EXPLAINED} {advice}",
         results.misses_text(check),
-        "pass" if check.verdict == "pass" else "warn",  # it judges the model, not the fitting
+        _PREDICTIVE_STATUS[check.verdict],
         headline,
         lambda _: series.predictive_charts(evidence.inputs.model, check),
     )

@@ -41,9 +41,11 @@ def verdict(stage: StageRecord, topics: Mapping[str, Topic]) -> Html:
     if len(result.notices) > MOST_NOTICES:
         advice.append(f"{len(result.notices) - MOST_NOTICES} more are under Warnings.")
     for status in ("fail", "warn"):
-        if worst := next((topic for topic in topics.values() if topic.status == status), None):
-            pointer = f"See {worst.title} below: {worst.note}."
-            return html.verdict(status, worst.concern or worst.note, *(advice or [pointer]))
+        for key, worst in topics.items():
+            if worst.status == status:
+                explained = any(notice.kind == key for notice in result.notices)
+                pointer = None if explained else f"See {worst.title} below: {worst.note}."
+                return html.verdict(status, worst.concern or worst.note, pointer, *advice)
     if result.notices:
         return html.verdict("warn", "The checks pass, but read this before you use the estimate.", *advice)
     passed = [phrase for key, phrase in _ASSURANCES.items() if key in topics and topics[key].status == "pass"]
@@ -58,7 +60,11 @@ def verdict(stage: StageRecord, topics: Mapping[str, Topic]) -> Html:
             ["Below are medians with 95% intervals, and ", html.code("fit.draws"), " has the draws."]
         )
         return html.verdict("pass", f"The posterior passes its checks: {listed}.", hint)
-    step = "fit.profile(name)" if "predictive" in topics else "fit.predict()"
+    step = (
+        f'fit.profile("{next(iter(stage.setup.estimated), "")}")'
+        if "predictive" in topics
+        else "fit.predict()"
+    )
     purpose = (
         "to learn how well the data pin a parameter down"
         if "predictive" in topics

@@ -57,7 +57,7 @@ def draw(chart: Chart) -> str:
     heading, top = _heading(chart)
     height = chart.height - top - (38 if chart.x.label else 22)
     y_ticks = {at: shortened(name, 24) for at, name in y_scale.ticks(max(3, height // 30)).items()}
-    left = round(10 + 16 * bool(chart.y.label) + LETTER * max(map(len, y_ticks.values()), default=0))
+    left = round(15 + 11 * bool(chart.y.label) + LETTER * max(map(len, y_ticks.values()), default=0))
     heat = next((mark for mark in chart.marks if isinstance(mark, marks.HeatMap)), None)
     area = _Area(x_scale, y_scale, chart.width - left - (74 if heat else 12), height)
     # A nested svg clips its content without the id that a clip path would need.
