@@ -28,6 +28,8 @@ PathLike = str | os.PathLike[str]
 Arguments = ParamSpec("Arguments")
 Outcome = TypeVar("Outcome")
 
+_runs: dict[Path, Run] = {}
+
 
 def _call(
     model: Model | PathLike,
@@ -133,13 +135,14 @@ def start(request: Request, progress: str) -> Run:
     A mistake in the arguments is raised at once. The fit stops, ready to resume, if Python exits first.
     """
     request = replace(request, root=request.root.absolute())  # the working directory may change meanwhile
-    whereabouts = Whereabouts() if progress == "auto" and in_notebook() else None
-    observer = whereabouts or terminal_observer(progress)
     path = request.folders[0] if len(request.folders) == 1 else request.root
-    run = Run(path, lambda: carry_out(request, observer, observer.note))
-    if whereabouts:
-        run._show(whereabouts)
-    return run
+    # A cell that is run again gets the same run back, or the first could never be stopped.
+    if path not in _runs or _runs[path].state != "running":
+        whereabouts = Whereabouts() if progress == "auto" and in_notebook() else None
+        observer = whereabouts or terminal_observer(progress)
+        _runs[path] = Run(path, lambda: carry_out(request, observer, observer.note), whereabouts)
+    _runs[path]._show()
+    return _runs[path]
 
 
 def _warn(remark: str) -> None:

@@ -31,7 +31,7 @@ class Whereabouts(Observer):
         self.fit = read_fit(self._folder)
 
     def note(self, text: str) -> None:
-        if self.fit is None and text.startswith("waiting"):  # for another process, whose run we can show
+        if self.fit is None:  # it is waiting for another process, whose run we can show meanwhile
             self.read()
 
     def read(self) -> FitRecord:
@@ -46,8 +46,10 @@ class Run:
     run.state; run.stop(); fit = run.wait()
     """
 
-    def __init__(self, path: Path, work: Callable[[], Fit | FitGrid]) -> None:
-        self._path = path
+    def __init__(
+        self, path: Path, work: Callable[[], Fit | FitGrid], whereabouts: Whereabouts | None
+    ) -> None:
+        self._path, self._whereabouts = path, whereabouts
         self._stopping, self._ended = threading.Event(), threading.Event()
         self._outcome: Fit | FitGrid | BaseException | None = None
         self._watcher: threading.Thread | None = None
@@ -68,8 +70,10 @@ class Run:
         self._stopping.set()
         self._ended.wait()
 
-    def _show(self, whereabouts: Whereabouts) -> None:
+    def _show(self) -> None:
         """The live dashboard, or just the card if the fit was already on disk."""
+        if (whereabouts := self._whereabouts) is None:
+            return
         from IPython.display import display
 
         while whereabouts.fit is None:
@@ -85,15 +89,11 @@ class Run:
 
     def _card(self) -> str:
         outcome = self._outcome
-        if isinstance(outcome, Fit):
+        if isinstance(outcome, Fit | FitGrid):
             return outcome._repr_html_()
         if isinstance(outcome, Exception):
             return html.card("Run", "", html.verdict("fail", "The fit failed.", *str(outcome).splitlines()))
-        hint = (
-            "run.stop() stops it, and run.wait() gives the fit."
-            if outcome is None
-            else "run.wait() gives the fits."
-        )
+        hint = "run.stop() stops it, and run.wait() gives the fit."
         return html.card("Run", self.state, html.explain(hint), note=self.path.name)
 
     def __repr__(self) -> str:

@@ -35,6 +35,7 @@ def test_a_timeout_leaves_it_running_and_an_interrupt_stops_it(tmp_path):
     with pytest.raises(TimeoutError):
         run.wait(timeout=0.01)
     assert run.state == "running" and "FITTING" in Page(cn.load(run.path)._repr_html_()).text
+    assert cn.start(**arguments(tmp_path, stages=ENDLESS)) is run
     threading.Timer(0.3, _thread.interrupt_main).start()
     assert run.wait().state == "stopped"
 
