@@ -247,7 +247,7 @@ class Fit:
         """
         if against is not None and not isinstance(against, Fit):
             raise CamdlError(f"against is a {type(against).__name__}.", hint="Give another fit.")
-        return plot(*fit_charts(self._record, kind, chain, against and against._record))
+        return plot(*fit_charts(self._record, kind, chain, against._record if against else None))
 
     def dashboard(self) -> Any:
         """A Panel app with every plot, and selectors for stage and chain. It follows a running fit."""

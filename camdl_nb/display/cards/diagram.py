@@ -13,7 +13,7 @@ from camdl_nb.language.flat import FlatModel
 MOST_BOXES = 40
 _HALF_HEIGHT, _ROW, _STUB = 19, 104, 30
 Point = tuple[float, float]
-Flows = dict[tuple[str | None, str | None], list[str]]  # names by (source, target); None is outside
+Flows = dict[tuple[str, str], list[str]]  # names by (source, target); "" is outside the model
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,8 @@ def _flows(model: FlatModel) -> Flows:
     bases = {compartment.name: compartment.base for compartment in model.compartments}
     flows: Flows = defaultdict(list)
     for transition in model.transitions:
-        sources = [bases[name] for name, change in transition.changes if change < 0] or [None]
-        targets = [bases[name] for name, change in transition.changes if change > 0] or [None]
+        sources = [bases[name] for name, change in transition.changes if change < 0] or [""]
+        targets = [bases[name] for name, change in transition.changes if change > 0] or [""]
         for ends in ((source, target) for source in sources for target in targets):
             if any(ends) and transition.base not in flows[ends]:
                 flows[ends].append(transition.base)
@@ -121,7 +121,7 @@ def flow_diagram(model: FlatModel) -> Html | None:
         for side in (-1, 1)
     ]
     for (source, target), each in flows.items():
-        points, (x, y), anchor = _route(boxes.get(source or ""), boxes.get(target or ""))
+        points, (x, y), anchor = _route(boxes.get(source), boxes.get(target))
         parts += [_arrow(points), text(x, y, _label(each), anchor, ' opacity=".8"')]
         reach += [points[0], points[3], (x + LETTER * len(_label(each)) * (anchor == "start"), y - 6), (x, y)]
     xs, ys = zip(*reach, strict=True)

@@ -61,7 +61,7 @@ def _trace_marks(chains: Mapping[int, pl.DataFrame], step: str, name: str, chose
             for n in numbers
         }
 
-    if chosen not in chains:
+    if chosen is None or chosen not in chains:
         return [Lines(lines(list(chains)), opacity=0.85 if len(chains) <= 16 else 0.55)]
     others = [number for number in chains if number != chosen]
     return [*[Lines(lines(others, grey=True), opacity=0.3)] * bool(others), Lines(lines([chosen]), width=1.8)]

@@ -179,7 +179,7 @@ def stages_section(fit: FitRecord) -> Html | None:
             stage.name,
             stage.setup.algorithm,
             " × ".join(counts),
-            number(result and result.loglik, decimals=2),
+            number(result.loglik if result else None, decimals=2),
             outcome,
         )
 

@@ -241,5 +241,5 @@ def interval_chart(
 def histogram(values: ArrayLike, *, bins: ArrayLike = 30, colour: str = BLUE, label: str = "") -> Boxes:
     """The mark that counts the finite `values` in bins."""
     given = floats(values)
-    counts, edges = np.histogram(given[np.isfinite(given)], bins)  # type: ignore[arg-type]
+    counts, edges = np.histogram(given[np.isfinite(given)], bins)
     return Boxes(edges[:-1], 0, edges[1:], counts, colour=colour, label=label, opacity=0.7)

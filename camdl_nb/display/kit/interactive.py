@@ -49,12 +49,12 @@ def load_extension() -> None:
     """Put BokehJS into the notebook, from this installation, unless the user already has."""
     if in_notebook() and not getattr(hv.extension, "_loaded", False):
         hv.extension("bokeh", logo=False, inline=True)
-        pn.config.inline = True
+        pn.config.inline = True  # type: ignore[misc]
 
 
 def with_still(bundle: Callable[..., Any], still: Callable[[], str], **options: Any) -> Any:
     """A live output's bundle, with static HTML that shows wherever scripts and styles are stripped."""
-    data, metadata = bundle(**options) or ({}, {})
+    data, metadata = bundle(**options)
     hidden = (
         f'<style>.camdl-still{{display:none}}</style><div class="camdl-still">{STILL_MARKER}{still()}</div>'
     )
