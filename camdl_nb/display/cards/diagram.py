@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from camdl_nb.display.kit.html import Html
@@ -13,6 +13,7 @@ from camdl_nb.language.flat import FlatModel
 MOST_BOXES = 40
 _HALF_HEIGHT, _ROW, _STUB = 19, 104, 30
 Point = tuple[float, float]
+Route = tuple[list[Point], Point, str]  # a curve's four control points, and its label's place and anchor
 Flows = dict[tuple[str, str], list[str]]  # names by (source, target); "" is outside the model
 
 
@@ -53,11 +54,11 @@ def _layout(names: list[str], flows: Flows) -> dict[str, _Box]:
             boxes[name] = _Box(column, left + half, _ROW * (row - (len(members) - 1) / 2), half)
         leaving = [_label(each) for (a, b), each in flows.items() if a in members and b]
         left += 2 * half + max(64, 30 + LETTER * max(map(len, leaving), default=0))
-    return boxes
+    return {name: boxes[name] for name in names}  # so that each has its colour in a simulation's chart
 
 
-def _route(a: _Box | None, b: _Box | None) -> tuple[list[Point], Point, str]:
-    """A curve's four control points, and the place and anchor of its label."""
+def _route(a: _Box | None, b: _Box | None, boxes: Collection[_Box]) -> Route:
+    """The simplest way from `a` to `b` that crosses no box."""
     if a is None or b is None:
         box = a or b
         assert box is not None
@@ -68,21 +69,52 @@ def _route(a: _Box | None, b: _Box | None) -> tuple[list[Point], Point, str]:
         x, top = a.x + a.half_width - 8, a.y - _HALF_HEIGHT
         loop = [(x - 8, top), (x - 14, top - 30), (x + 22, top - 26), (x + 4, top)]
         return loop, (x + 14, top - 18), "start"
-    if b.column == a.column + 1:
-        start, end = (a.x + a.half_width, a.y), (b.x - b.half_width, b.y + 0.1 * (a.y - b.y))
-        middle, falls = (start[0] + end[0]) / 2, b.y > a.y
-        place = (
-            (middle, (a.y + b.y) / 2 - 8)
-            if a.y == b.y
-            else (middle - 8, (a.y + b.y) / 2 + (14 if falls else -6))
-        )
-        return [start, (middle, start[1]), (middle, end[1]), end], place, "middle" if a.y == b.y else "end"
-    # Arrows that skip ahead pass over the boxes, and those that go back pass under them.
-    side = -1 if b.column > a.column else 1
-    start, end = (a.x - 14 * side, a.y + side * _HALF_HEIGHT), (b.x + 14 * side, b.y + side * _HALF_HEIGHT)
-    bend = side * (max(side * start[1], side * end[1]) + 34 + 16 * abs(b.column - a.column))
-    height = (start[1] + end[1]) / 8 + 0.75 * bend
-    return [start, (start[0], bend), (end[0], bend), end], ((a.x + b.x) / 2, height + 4 + 10 * side), "middle"
+    turns = (0.5, 0.05, 0.95) if b.column > a.column else ()
+    routes = [*(_direct(a, b, turn) for turn in turns), *_arcs(a, b)]
+    others = [box for box in boxes if box not in (a, b)]
+    return next((route for route in routes if not _crosses(route[0], others)), routes[0])
+
+
+def _direct(a: _Box, b: _Box, turn: float) -> Route:
+    """From side to side, changing height at the fraction `turn` of the way."""
+    start, end = (a.x + a.half_width, a.y), (b.x - b.half_width, b.y + 0.1 * (a.y - b.y))
+    bend = start[0] + turn * (end[0] - start[0])
+    points = [start, (bend, start[1]), (bend, end[1]), end]
+    if turn != 0.5:  # the label goes beside the level stretch
+        level, other = (a, b) if turn > 0.5 else (b, a)
+        return points, ((a.x + b.x) / 2, level.y + (10 if level.y > other.y else -4)), "middle"
+    x, y = bend, (a.y + b.y) / 2
+    if a.y == b.y:
+        return points, (x, y - 8), "middle"
+    return points, (x - 8, y + (14 if b.y > a.y else -6)), "end"
+
+
+def _arcs(a: _Box, b: _Box) -> Iterator[Route]:
+    """Ever wider arcs round the nearer edge; from the middle line, over if forward and under if back."""
+    side = math.copysign(1, a.y + b.y or a.x - b.x)
+    inset = math.copysign(14, b.x - a.x)
+    start, end = (a.x + inset, a.y + side * _HALF_HEIGHT), (b.x - inset, b.y + side * _HALF_HEIGHT)
+    for extra in range(24 + 12 * min(8, abs(b.column - a.column)), 300, 24):
+        bend = side * (max(side * start[1], side * end[1]) + extra)
+        points = [start, (start[0], bend), (end[0], bend), end]
+        x, y = max(_along(points), key=lambda point: side * point[1])
+        yield points, (x, y + 4 + 10 * side), "middle"
+
+
+def _along(points: list[Point]) -> Iterator[Point]:
+    """Places along a cubic curve."""
+    for t in (step / 40 for step in range(41)):
+        weights = [math.comb(3, k) * t**k * (1 - t) ** (3 - k) for k in range(4)]
+        x, y = (sum(w * point[axis] for w, point in zip(weights, points, strict=True)) for axis in (0, 1))
+        yield x, y
+
+
+def _crosses(points: list[Point], boxes: Collection[_Box]) -> bool:
+    return any(
+        abs(x - box.x) < box.half_width + 5 and abs(y - box.y) < _HALF_HEIGHT + 8
+        for x, y in _along(points)
+        for box in boxes
+    )
 
 
 def _arrow(points: list[Point]) -> str:
@@ -121,7 +153,7 @@ def flow_diagram(model: FlatModel) -> Html | None:
         for side in (-1, 1)
     ]
     for (source, target), each in flows.items():
-        points, (x, y), anchor = _route(boxes.get(source), boxes.get(target))
+        points, (x, y), anchor = _route(boxes.get(source), boxes.get(target), boxes.values())
         parts += [_arrow(points), text(x, y, _label(each), anchor, ' opacity=".8"')]
         reach += [points[0], points[3], (x + LETTER * len(_label(each)) * (anchor == "start"), y - 6), (x, y)]
     xs, ys = zip(*reach, strict=True)
