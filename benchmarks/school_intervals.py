@@ -24,8 +24,8 @@ in_bed = '{CASES / "school/in_bed.tsv"}'
 [config]
 dt = 0.1
 [estimate]
-beta = true
-gamma = true
+beta = {{}}
+gamma = {{}}
 [fixed]
 N0 = 763
 I0 = 3

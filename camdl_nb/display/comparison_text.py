@@ -10,7 +10,7 @@ from camdl_nb.display.kit.palette import Status
 from camdl_nb.inference.convergence import DECIBANS_PER_NAT
 from camdl_nb.support.errors import CamdlError, did_you_mean
 from camdl_nb.workflow.codec import json_text
-from camdl_nb.workflow.comparison import Comparison
+from camdl_nb.workflow.comparison import CLEAR_AIC, Comparison
 
 FORMATS = ("table", "md", "json")
 METRICS = ("loglik", "aic", "crps", "pit_cov90", "holdout")
@@ -28,11 +28,12 @@ def verdict_words(comparison: Comparison) -> tuple[Status, str, str]:
     lead = f"{best.name} leads {second.name} by {gap.value:.1f} ± {words.fixed(gap.se, 1)} in {measure}."
     if not comparison.rivals:
         return "pass", f"The data favour {best.name}.", lead
-    rivals = " or ".join(each.name for each in comparison.rivals)
-    advice = (
-        "A clear lead is over 2, and over two standard errors. Choose on other grounds, or keep them all."
-    )
-    return "info", f"The data cannot tell {best.name} from {rivals}.", f"{lead} {advice}"
+    if gap.value > CLEAR_AIC:
+        doubt = f"Its lead over {comparison.rivals[0].name} rests on few observations."
+        return "info", f"The data lean towards {best.name}, but do not settle it.", f"{lead} {doubt}"
+    close = [each.name for each in comparison.rivals if not comparison.shortfall(each).value > CLEAR_AIC]
+    advice = f"A lead under {CLEAR_AIC:g} means little. Prefer the simpler model, or keep them all."
+    return "info", f"The data cannot tell {best.name} from {' or '.join(close)}.", f"{lead} {advice}"
 
 
 def _difference(row: Mapping[str, Any], metric: str) -> str:

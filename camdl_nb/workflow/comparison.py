@@ -12,7 +12,7 @@ from camdl_nb.inference.prequential import Difference, Prequential, paired_mean,
 from camdl_nb.support.errors import CamdlError, did_you_mean
 
 CLEAR_ERRORS = 2.0  # a lead counts once it is this many standard errors,
-CLEAR_AIC = 2.0  # and this much AIC
+CLEAR_AIC = 4.0  # and this much AIC, since a parameter that does nothing already costs 2
 UNKNOWN = Difference(math.nan, math.nan)
 
 

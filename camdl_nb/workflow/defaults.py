@@ -38,7 +38,7 @@ NAMED_STAGE_KEYS: dict[str, dict[str, Any]] = {
         "particles": 1000,
         "iterations": 50,
         "cooling": 0.95,
-        "rw_sd_scale": 2.0,
+        "rw_sd_scale": 3.0,
         "gate": {"a_thresh": 1.1},
     },
     "validate": {
@@ -46,7 +46,6 @@ NAMED_STAGE_KEYS: dict[str, dict[str, Any]] = {
         "particles": 5000,
         "iterations": 100,
         "cooling": 0.95,
-        "rw_sd_scale": 0.75,
         "gate": {"a_thresh": 1.1},
     },
 }
