@@ -7,7 +7,7 @@ import polars as pl
 
 from camdl_nb.display import words
 from camdl_nb.display.cards.results import simulation_card
-from camdl_nb.display.charts.series import state_chart, stream_charts
+from camdl_nb.display.charts.series import in_rows, state_chart, stream_charts
 from camdl_nb.display.kit.chart import Chart, plot
 from camdl_nb.inference.envelopes import Envelope, state_envelopes, stream_envelopes
 from camdl_nb.inference.simulation import Trajectories
@@ -38,7 +38,7 @@ class Simulation:
     def _charts(self) -> list[Chart]:
         model, simulated = self._conditions.model, self._simulated
         states = state_chart(model, state_envelopes(model, simulated))
-        return [states, *stream_charts(model, self._streams, simulated.replicates)]
+        return in_rows([states, *stream_charts(model, self._streams, simulated.replicates)])
 
     def plot(self) -> Any:
         """Medians and 5-95% bands of the compartments and the streams, as a HoloViews plot."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from camdl_nb.language.flat import FlatModel
 from camdl_nb.tables.series import Dataset
 from camdl_nb.workflow.params import Conditions
 
-IN_VIEW = 6  # charts; the rest fold away
+IN_VIEW = 9  # charts; the rest fold away
 NOISY = 1.0  # nats of standard error
 VERDICT_STATUS: dict[str, Status] = {"pass": "pass", "marginal": "warn", "fail": "fail"}
 ESS_EXPLAINED = (
@@ -38,6 +39,8 @@ PREDICTIVE_EXPLAINED = (
 
 def gallery(charts: Sequence[Chart], total: int = 0) -> Html:
     """The first few charts, and the others under a fold. `total` counts those not drawn as well."""
+    if len(charts) == 1 and charts[0].width == Chart.width:
+        charts = [replace(charts[0], width=620, height=260)]
     rest, left_out = charts[IN_VIEW:], max(0, total - len(charts))
     note = f"{left_out:,} more are not drawn" if left_out else None
     more = html.fold(f"{len(rest)} more", html.row(*rest), note=note) if rest else None

@@ -118,9 +118,7 @@ def provenance(evidence: Evidence) -> Topic | None:
     return Topic(
         "Provenance",
         "The stage keeps a copy of each input and a hash of each result, so it can be audited and repeated.",
-        f"changed since the fit: {changed}"
-        if edits
-        else f"{words.counted(len(stage.files), 'file')} as written",
+        f"{changed} not as written" if edits else f"{words.counted(len(stage.files), 'file')} as written",
         "fail" if edits else "pass",
         "This fit's files have been changed since it ran.",
         details=html.join(

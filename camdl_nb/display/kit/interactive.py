@@ -9,6 +9,7 @@ import holoviews as hv
 import holoviews.plotting.bokeh  # registers the backend
 import numpy as np
 import panel as pn
+from bokeh.models import BasicTickFormatter
 
 from camdl_nb.display.kit import chart as marks
 from camdl_nb.display.kit import html
@@ -115,6 +116,8 @@ def style_figure(figure: Any) -> None:
     if figure.title:
         figure.title.update(text_color=GREY, text_font=FONT, text_font_size="13px")
     for axis in figure.axis:
+        if isinstance(axis.formatter, BasicTickFormatter):
+            axis.formatter.power_limit_high = 9  # a population reads better as 200000 than as 2.000e+5
         axis.update(
             axis_line_color=None, minor_tick_line_color=None, major_tick_line_color=GREY, major_tick_in=0
         )
