@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from camdl_nb.decisions.batches import store
-from camdl_nb.decisions.batches.batch_file import Given, read_experiment, read_plan
+from camdl_nb.decisions.batches.batch_file import STANDARD, Given, read_experiment, read_plan
 from camdl_nb.decisions.batches.compose import compose
 from camdl_nb.decisions.batches.plan import Plan
 from camdl_nb.decisions.batches.running import run_batch
@@ -24,7 +24,7 @@ from camdl_nb.workflow.keys import Table
 
 
 class Batch(Shown):
-    """A read-only view of a batch's directory. Get one from `cn.batch` or `cn.load`.
+    """A read-only view of a batch's directory. Get one from `cn.batch`.
 
     batch.outputs, batch.intervals, batch.differences, batch.sobol, batch.plot("differences")
     """
@@ -93,6 +93,7 @@ def batch(
 
         cn.batch(model, fit, scenarios={"open": {}, "closed": {"scale": {"beta": 0.6}}}, replicates=500)
         cn.batch("experiment.toml", "mle_params.toml")
+        cn.batch("results/batches/experiment-77c71dc4")  # opens a finished one
 
     `params` is a mapping, a params file, a fit, or a list of them in which later ones win. A scenario has
     any of params, scale, enable, disable and extends; a list of names stands for the model's own scenarios.
@@ -101,6 +102,11 @@ def batch(
     """
     config = {"seeds": seeds, "replicates": replicates, "outcomes": outcomes, "dt": dt, "backend": backend}
     document = compose(scenarios, sweep, designs, config | {"trajectories": trajectories})
+    if isinstance(model, str | os.PathLike) and (folder := Path(model).expanduser()).is_dir():
+        if force or params is not None or any(document.values()):
+            hint = f"To change or repeat it, run {folder / 'inputs' / STANDARD}."
+            raise CamdlError("A finished batch can only be opened.", hint=hint)
+        return Batch(store.read_batch(folder.absolute()))
     plan = _plan(model, params, document, optional_path(output_dir))
     warn_of(plan.notes)
     stored, _ = run_batch(plan, force=force, threads=threads, client=client, counting=counter(progress))
@@ -115,10 +121,6 @@ def _plan(model: Any, params: Any, document: Mapping[str, Any], output_dir: Path
         raise CamdlError(f"The model is a {type(model).__name__}.", hint=hint)
     elif (path := Path(model).expanduser()).suffix == ".camdl":
         flat = load_model(path)
-    elif path.is_dir():
-        raise CamdlError(
-            f"{path} is a folder.", hint="Give an experiment file. cn.load opens a finished batch."
-        )
     elif any(document.values()):
         cause = "An experiment file describes the whole batch, so only params can be given beside it."
         raise CamdlError(cause, hint=f"Set the rest in {path}, or pass a model in its place.")

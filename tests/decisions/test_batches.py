@@ -10,8 +10,6 @@ from scipy import stats
 
 import camdl_nb as cn
 from camdl_nb.decisions.batches import running, tasks
-from camdl_nb.decisions.batches.store import read_batch
-from camdl_nb.notebook.batch import Batch
 from camdl_nb.support.stopping import Stopped
 from tests.decisions.models import PARAMS, SIR, camdl
 from tests.paths import CASES
@@ -230,9 +228,11 @@ def test_every_plot_draws(sir):
 
 
 def test_a_batch_in_format_1_opens():
-    batch = Batch(read_batch(FIXTURE))
+    batch = cn.batch(FIXTURE)
     assert batch.outputs.shape == (48, 9) and batch.outputs["peak_I"].sum() == 4677
     assert set(batch.sobol["parameter"]) == {"beta", "cover"} and len(batch.differences) == 2
+    with pytest.raises(cn.CamdlError, match="only be opened"):
+        cn.batch(FIXTURE, replicates=9)
     assert "too rough to rank" in batch._repr_html_()
     assert len(cn.batch(FIXTURE / "inputs" / "experiment.toml").outputs) == 48
 
@@ -241,4 +241,4 @@ def test_a_newer_format_is_refused():
     run = Path(shutil.copytree(FIXTURE, "copy")) / "run.json"
     run.write_text(run.read_text().replace('"format": 1', '"format": 2'))
     with pytest.raises(cn.CamdlError, match="Upgrade"):
-        read_batch(Path("copy"))
+        cn.batch("copy")
