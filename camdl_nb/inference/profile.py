@@ -95,7 +95,8 @@ class Profile:
         if len(self.axes) > 1 or not math.isfinite(self.best.loglik):
             return None
         [axis], curve = self.axes, self.curve
-        low, high = self._end(-1, curve and curve.low), self._end(1, curve and curve.high)
+        crossings = (curve.low, curve.high) if curve else (None, None)
+        low, high = map(self._end, (-1, 1), crossings)
         curvature = curve.curvature / axis.slope(axis.value(curve.peak)) ** 2 if curve else math.nan
         return Interval(low, high, curvature, None not in (low, high) and not self.stoppers)
 

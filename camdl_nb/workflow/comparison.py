@@ -71,7 +71,7 @@ class Comparison:
     def _row(self, each: Contender) -> dict[str, object]:
         own, base = each.scores, self.baseline.scores
         gap = paired_total(own.log_scores, base.log_scores) if self.paired else UNKNOWN
-        row = {
+        row: dict[str, object] = {
             "model": each.name,
             "n_scored": len(own.times),
             "n_estimated": each.estimated,

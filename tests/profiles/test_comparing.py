@@ -1,5 +1,6 @@
 import json
 import math
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -7,10 +8,12 @@ import pytest
 from scipy import stats
 
 import camdl_nb as cn
+from camdl_nb.display.comparison_text import verdict_words
 from camdl_nb.inference.pfilter import combine_logliks, run_filter
 from camdl_nb.inference.prequential import crps, pool, run_prequential
 from camdl_nb.inference.problem import Problem
 from camdl_nb.language.load import parse_model
+from camdl_nb.workflow.comparison import Comparison, Contender
 from camdl_nb.workflow.data import load_data
 from camdl_nb.workflow.prequential_files import prequential_files, read_prequential
 from tests.inference import cases
@@ -88,6 +91,14 @@ def test_a_clearly_worse_model_loses_and_names_stay_text(school, tmp_path):
     result = cn.compare({"<b>free</b>": school, "slow": slow}, progress="none")
     assert (result.best, result.rivals) == ("<b>free</b>", ())
     assert "The data favour &lt;b&gt;free" in result._repr_html_() and "<b>free" not in result._repr_html_()
+
+
+def test_a_large_lead_from_one_observation_only_leans():
+    scores = run_prequential(cases.school(), AT_MAXIMUM, 64, 1)
+    shocked = replace(scores, log_scores=scores.log_scores - 20 * (scores.times == 5))
+    contenders = Contender("steady", scores, estimated=2), Contender("shocked", shocked, estimated=2)
+    _, headline, detail = verdict_words(Comparison(contenders, contenders[0], True, ()))
+    assert "lean towards steady" in headline and "40.0 ± 40.0" in detail
 
 
 def test_different_data_and_ic_free_are_refused(school, tmp_path):
