@@ -77,8 +77,9 @@ class _Cut:
         name, convert = _LAWS[family]
         self.args, self._law, self._shapes = args, getattr(stats, name), convert(*args)
         ends = np.array([low, high])[:, None, :]
-        self._below, self._above = self._law.cdf(ends, *self._shapes), self._law.sf(ends, *self._shapes)
+        self._below = self._law.cdf(ends, *self._shapes)
         self._is_high = self._below[0] > 0.5  # far out, only the nearer tail keeps its digits
+        self._above = self._law.sf(ends, *self._shapes) if self._is_high.any() else 1 - self._below
         self.mass = np.where(self._is_high, self._above[0] - self._above[1], self._below[1] - self._below[0])
 
     def quantiles(self, shares: Floats) -> Floats:

@@ -122,6 +122,30 @@ class GlobalFirst:
         )
 
 
+class SharedSteps:
+    """Two Metropolis steps of the shared estimands.
+
+    All of them together, leading the local ones, can follow a ridge. But that move is learned from the
+    chain, so it needs the other, in which they take turns to move alone, to get the chain going.
+    """
+
+    def __init__(self, target: Target, tuning: Tuning, shared: Sequence[int]) -> None:
+        self._target = target
+        alone = [Proposal(f"alone{k}", [[k]], tuning.one_step_in(len(shared))) for k in shared]
+        self._proposals = [Leading("shared", [shared], tuning), *alone] if shared else []
+
+    def begin(self, position: Floats) -> State:
+        return {key: array for each in self._proposals for key, array in each.begin(position).items()}
+
+    def step(self, state: State, index: int, random: np.random.Generator) -> State:
+        if not self._proposals:
+            return state
+        together, *alone = self._proposals
+        turn, whose = divmod(index, len(alone))
+        state, _ = Metropolis(self._target, alone[whose]).step(state, turn, random)
+        return Metropolis(self._target, together).step(state, index, random)[0]
+
+
 class ChimericFirst:
     """The locations decide first, and one Metropolis-Hastings decision then corrects for their coupling.
 
@@ -132,10 +156,11 @@ class ChimericFirst:
     def __init__(self, target: Target, tuning: Tuning, locations: Locations) -> None:
         self._target, self._locations = target, locations
         self._local = Proposal("local", locations.blocks, tuning)
-        self._shared = Metropolis(target, Leading("shared", [locations.shared], tuning))
+        self._shared = SharedSteps(target, tuning, locations.shared)
 
     def begin(self, position: Floats, random: np.random.Generator) -> State:
-        return self._shared.begin(position, random) | self._local.begin(position)
+        first = self._target.score(position, random)
+        return first.stored() | self._local.begin(position) | self._shared.begin(position)
 
     def step(self, state: State, index: int, random: np.random.Generator) -> tuple[State, Floats]:
         places, x = self._locations, Points.restored(state)
@@ -150,8 +175,7 @@ class ChimericFirst:
         accepted = random.random(len(overall)) < overall
         now = swapped_x.where(accepted, x)
         state = state | now.stored() | self._local.tuned(state, index, now.position, forward)
-        if places.shared:
-            state, _ = self._shared.step(state, index, random)
+        state = self._shared.step(state, index, random)
         return state, np.hstack([accepted[:, None], accepted[:, None] & taken, taken], dtype=float)
 
     def _swapped(

@@ -6,7 +6,7 @@ acceptance rate (Andrieu & Thoms 2008).
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,6 +25,10 @@ class Tuning:
     shape_from: int = 300  # until this step, only the size is learned
     burn_in: int = 0
     adapt: bool = True
+
+    def one_step_in(self, stride: int) -> "Tuning":
+        """For a proposal that is used only that often, and counts its own steps."""
+        return replace(self, shape_from=self.shape_from // stride, burn_in=self.burn_in // stride)
 
 
 class Proposal:

@@ -63,7 +63,7 @@ def run(job: Job) -> Result:
         ),
         partial(ChimericFirst if settings.exact else GlobalFirst, locations=locations),
         together=WIDTH,
-        cost=WIDTH * (3 if settings.exact else 1),
+        cost=WIDTH * (5 if settings.exact else 1),
         locations=locations.names,
         exact=settings.exact,
     )

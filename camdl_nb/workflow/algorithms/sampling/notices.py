@@ -12,6 +12,7 @@ from camdl_nb.language.flat import FlatModel
 from camdl_nb.workflow.records import Notice
 
 CROWDED = 0.1  # the share of draws, in the 1% of a range next to a bound, that shows it to matter
+LOOSELY_COUPLED = 0.5  # the least share of chimeric-first's last decisions that accept
 SLOW_RHAT = 1.5
 HEURISTIC = Notice(
     "heuristic",
@@ -34,6 +35,12 @@ def posterior_notices(posterior: Posterior, kept: pl.DataFrame, started_cold: bo
         message = f"The slots have hardly mixed: R-hat is {posterior.rhat:.1f} for {worst}."
         yield Notice(
             "gate", message, f"Their values depend on where they began. Run more iterations.{warm}", worst
+        )
+    if posterior.locations and posterior.verdict == "fail" and posterior.acceptance < LOOSELY_COUPLED:
+        yield Notice(
+            "coupling",
+            f"Only {posterior.acceptance:.0%} of joint moves were accepted: the coupling is tight.",
+            "Chimeric moves gain little then. Try pmmh, or fix the parameter that couples them.",
         )
     if posterior.noise:
         yield from noise_notices(posterior.noise)
