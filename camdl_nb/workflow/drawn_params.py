@@ -22,7 +22,7 @@ from camdl_nb.workflow.estimands import estimands_of
 from camdl_nb.workflow.inputs import Inputs
 from camdl_nb.workflow.params import Conditions, Params, settle_conditions
 from camdl_nb.workflow.priors import draw_from, flat_prior, priors_of
-from camdl_nb.workflow.reading import read_fit, read_folder
+from camdl_nb.workflow.reading import FitRecord, StageRecord, read_fit, read_folder
 
 USUAL_DRAWS = 200
 _INDEX_COLUMNS = ("chain", "draw")
@@ -55,7 +55,7 @@ class Drawn:
 
 def from_file(model: FlatModel, path: Path, given: Params, count: int | None) -> Drawn:
     """A table with a column for each parameter, or a fit's directory. `count` thins it evenly."""
-    stage = read_fit(path).final if path.is_dir() else read_folder(path.parent)
+    stage = _sampled_stage(read_fit(path)) if path.is_dir() else read_folder(path.parent)
     if stage and path.is_dir():
         frame = read_draws(stage)
     else:
@@ -77,6 +77,10 @@ def from_file(model: FlatModel, path: Path, given: Params, count: int | None) ->
         given = replace(given, backend=stage.setup.backend, dt=stage.setup.dt)
     kept = len(frame) if count is None else min(whole_number("--n-draws", count), len(frame))
     return Drawn(spread_draws(frame, kept), replace(given, source=str(path)))
+
+
+def _sampled_stage(fit: FitRecord) -> StageRecord:
+    return next((each for each in reversed(fit.stages) if each.result and each.result.posterior), fit.final)
 
 
 def from_priors(

@@ -27,7 +27,7 @@ _CONCERNS = {
 
 
 def _posterior(evidence: Evidence) -> Posterior | None:
-    return evidence.result and evidence.result.posterior
+    return evidence.result.posterior if evidence.result else None
 
 
 def numbers(posterior: Posterior, most: int) -> Html:
@@ -70,7 +70,7 @@ def marginals(evidence: Evidence) -> Topic | None:
     if not (posterior := _posterior(evidence)):
         return None
     draws, laws = read_draws(evidence.stage), evidence.stage.finished().details["priors"]
-    rows = [
+    rows: list[tuple[object, ...]] = [
         (
             html.code(name),
             each.mean,
