@@ -42,6 +42,7 @@ WALK_BELOW = 24.0  # -log P(0) up to which a row is walked
 EXPAND_ABOVE = 14.0  # ... and from which the variance is enough for the expansion
 FLOAT32_MEANS_BELOW = 2000.0  # beyond this, rounding the mean would unsettle too many lanes
 LONGEST_WALK = 64
+STEPS_LEFT = np.arange(LONGEST_WALK, dtype=np.uint32)[::-1].copy()  # so that a tie goes to the later place
 RECIPROCALS = (1 / np.arange(1.0, LONGEST_WALK + 1)).astype(np.float32)
 RARE_ODDS = 0.04
 LOG1P_SERIES = (1 / 5, -1 / 4, 1 / 3, -1 / 2, 1.0)  # enough for rare odds
@@ -55,17 +56,19 @@ def _walk(bits: Vector, top: Vector, odds: Vector, log_none: Vector) -> Counts:
     near_one = u > fma(slack, -3.0, 1.0)
     mass, minus_odds = estimates.exp_of_minus(log_none), 0.0 - odds
     left = where(near_one, 0.0, u + slack) - mass
-    # As unsigned bits, negative numbers are the largest, so this tracks the least positive remainder.
-    closest, passed, k = splat_bits32(SIGN_BIT), splat_bits32(0), 0
+    # The count is one more than the place of the least positive remainder. Each carries its place in
+    # its lowest bits, and as unsigned bits negative numbers are the largest, so one minimum finds both.
+    least, k = splat_bits32(SIGN_BIT), 0
     while k < LONGEST_WALK and any_lane(as_bits(left) < SIGN_BIT):
         for j in range(4):
-            passed = passed + (as_bits(left) >> 31)
-            closest = where(as_bits(left) < closest, as_bits(left), closest)
-            mass = fma(mass, fma(top, RECIPROCALS[np.uint64(k + j)], minus_odds), 1e-30)  # never subnormal
+            at = np.uint64(k + j)
+            marked = (as_bits(left) & -LONGEST_WALK) | STEPS_LEFT[at]
+            least = where(marked < least, marked, least)
+            mass = fma(mass, fma(top, RECIPROCALS[at], minus_odds), 1e-30)  # never subnormal
             left = left - mass
         k += 4
-    unsettled = near_one | (closest <= as_bits(slack + slack)) | (as_bits(left) < SIGN_BIT)
-    return signed_value(k - passed), unsettled
+    unsettled = near_one | (least <= as_bits(slack + slack) + LONGEST_WALK) | (as_bits(left) < SIGN_BIT)
+    return signed_value(where(least < SIGN_BIT, LONGEST_WALK - (least & (LONGEST_WALK - 1)), 0)), unsettled
 
 
 @inline
