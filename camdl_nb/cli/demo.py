@@ -11,7 +11,7 @@ from camdl_nb.cli.options import ProgressStyle, Seed, Threads
 
 
 def demo(
-    folder: Annotated[Path, typer.Argument(help="Where to put the files.")] = Path("school-demo"),
+    folder: Annotated[Path, typer.Argument(help="Where to put the files.")] = Path("camdl-demo"),
     seed: Seed = 1,
     progress: ProgressStyle = "auto",
     threads: Threads = None,
