@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from camdl_nb.decisions.laws import Floats, Law
+from camdl_nb.decisions.laws import Law
+from camdl_nb.engine.kernel.layout import Floats
 from camdl_nb.inference.profile import Profile
 from camdl_nb.language.flat import Parameter
 from camdl_nb.support.errors import CamdlError, Place, did_you_mean

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
-Floats = NDArray[np.float64]
+from camdl_nb.engine.kernel.layout import Floats
+
 EDGE = 1e-12  # keeps a uniform number off 0 and 1, where quantiles are infinite
 
 _SCIPY: dict[str, Callable[..., Any]] = {

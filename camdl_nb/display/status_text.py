@@ -200,7 +200,7 @@ def _next_step(status: FitStatus) -> str:
         return blocking[0].advice.splitlines()[0]
     if fit.pending:
         return _command(status, fit.pending[0])
-    model = final.path / "inputs" / "model" / final.sources.model.path.rpartition("/")[2]
+    model = final.path / next(name for name in final.files if name.startswith(f"{layout.INPUTS}/model/"))
     if status.fit_file:
         model = locate(status.fit_file, final.sources.model.path)
     values = next(

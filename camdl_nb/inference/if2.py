@@ -12,6 +12,8 @@ from camdl_nb.engine.walks import Walk
 from camdl_nb.inference.problem import Problem
 from camdl_nb.inference.search import Estimand
 
+ITERATION_COST = 1.4  # against a plain filter
+
 
 @dataclass(frozen=True)
 class Cooling:

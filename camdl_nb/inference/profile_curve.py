@@ -8,9 +8,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from camdl_nb.engine.kernel.layout import Floats
 
 CUTOFF = 1.920729410347062  # half the 95% point of χ² on one degree of freedom
 JOINT_CUTOFF = 2.995732273553991  # and on two

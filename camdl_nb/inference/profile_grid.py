@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from camdl_nb.inference.profile_curve import Floats
+from camdl_nb.engine.kernel.layout import Floats
 
 DEPTH = 3.5  # nats below the top at which a side has gone far enough, if the scores are exact
 TOO_DEEP = 2.5  # times the depth; such a point would bend the smoother

@@ -8,6 +8,7 @@ from types import MappingProxyType
 
 from camdl_nb.language.flat import FlatModel, Parameter, Scenario
 from camdl_nb.support.errors import CamdlError, Place, did_you_mean
+from camdl_nb.support.wording import listed
 
 _NOTHING: Mapping[str, object] = MappingProxyType({})
 
@@ -86,7 +87,7 @@ def _numbers(model: FlatModel, given: Mapping[str, object], place: Place | None)
         if name not in model.parameters:
             strata = [p.name for p in model.parameters.values() if p.base == name]
             hint = (
-                f"Give each stratum a value: {_listed(strata)}."
+                f"Give each stratum a value: {listed(strata)}."
                 if strata
                 else did_you_mean(str(name), model.parameters)
             )
@@ -121,9 +122,5 @@ def _check_limits(parameter: Parameter, value: float, origin: str, place: Place 
 def _unassigned(model: FlatModel, missing: list[str], place: Place | None) -> CamdlError:
     hint = f"Give {'it a value' if len(missing) == 1 else 'each a value'}"
     if enough := [name for name, each in model.scenarios.items() if each.set.keys() >= set(missing)]:
-        hint += f", or use a scenario that does: {_listed(enough)}"
-    return CamdlError(f"No value is given for {_listed(missing)}.", place, f"{hint}.")
-
-
-def _listed(names: list[str]) -> str:
-    return ", ".join(names[:12]) + (f" and {len(names) - 12:,} more" if len(names) > 12 else "")
+        hint += f", or use a scenario that does: {listed(enough)}"
+    return CamdlError(f"No value is given for {listed(missing)}.", place, f"{hint}.")

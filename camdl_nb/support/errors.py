@@ -2,7 +2,8 @@
 
 import difflib
 import importlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from types import ModuleType
 
@@ -59,6 +60,17 @@ class CamdlError(Exception):
 
 class CamdlWarning(UserWarning):
     """Something that is allowed but probably not what was meant."""
+
+
+@contextmanager
+def blaming(place: Place | None) -> Iterator[None]:
+    """Give this place to an error that has none of its own."""
+    try:
+        yield
+    except CamdlError as error:
+        if error.place or not place:
+            raise
+        raise CamdlError(error.cause, place, error.hint) from None
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:

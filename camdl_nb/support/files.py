@@ -2,15 +2,21 @@
 
 import codecs
 import errno
+import itertools
 import os
 import tomllib
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from camdl_nb.support.errors import CamdlError, Place, did_you_mean
+
+
+def user_path(spelled: str | os.PathLike[str]) -> Path:
+    """With ~ as the home folder. Path.expanduser would raise for a name such as ~old.toml."""
+    return Path(os.path.expanduser(spelled))  # noqa: PTH111
 
 
 def read_bytes(path: Path, limit: int | None = None) -> bytes:
@@ -94,3 +100,17 @@ def write_atomically(path: Path, content: str | bytes) -> None:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def replace_quickly(path: Path, content: bytes) -> None:
+    """An atomic write with no wait for the disk, for files that a power cut may safely lose."""
+    draft = path.with_name(f".{path.name}.tmp")
+    with writing(path):
+        draft.write_bytes(content)
+        draft.replace(path)
+
+
+def free_name(files: Mapping[str, bytes], content: bytes, spell: Callable[[int], str]) -> str:
+    """The first of spell(1), spell(2), ... that no other content has, even where case is ignored."""
+    taken = {name.lower() for name, other in files.items() if other != content}
+    return next(name for name in map(spell, itertools.count(1)) if name.lower() not in taken)

@@ -1,11 +1,10 @@
 """The one way in for observations, and for the tables and covariates that a model reads."""
 
 import os
-from pathlib import Path
 from typing import Any
 
 from camdl_nb.support.errors import CamdlError
-from camdl_nb.support.files import read_bytes
+from camdl_nb.support.files import read_bytes, user_path
 from camdl_nb.tables import workbooks
 from camdl_nb.tables.decoding import decode
 from camdl_nb.tables.frames import frame_table, is_frame
@@ -34,7 +33,7 @@ def read_table(raw: bytes, name: str) -> Table:
 def load_table(source: Any, *, frame_name: str = "<frame>") -> Table:
     """The table at a path, or in a Polars or pandas frame, which messages call `frame_name`."""
     if isinstance(source, str | os.PathLike):
-        path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path's own raises for an unknown user)
+        path = user_path(source)
         return read_table(read_bytes(path, MAX_BYTES), os.fspath(source))
     if is_frame(source):
         return frame_table(source, frame_name)

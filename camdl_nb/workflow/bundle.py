@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from camdl_nb.support.files import write_atomically
+from camdl_nb.support.files import free_name, write_atomically
 from camdl_nb.support.version import __version__
 from camdl_nb.tables.series import Dataset
 from camdl_nb.workflow.codec import toml_text
@@ -79,10 +79,7 @@ def copies(
 
     def keep(kind: str, spelled: str, content: bytes) -> str:
         base = re.sub(r"[^\w.-]|^\.", "_", PurePosixPath(spelled).name, flags=re.ASCII)[-80:]
-        # The number keeps apart two files of one name, also where the file system ignores case.
-        taken = {name.lower() for name, other in files.items() if other != content}
-        names = (f"{kind}/{f'{number}-' * (number > 1)}{base}" for number in range(1, len(files) + 2))
-        name = next(name for name in names if name.lower() not in taken)
+        name = free_name(files, content, lambda number: f"{kind}/{f'{number}-' * (number > 1)}{base}")
         files[name] = content
         return name
 

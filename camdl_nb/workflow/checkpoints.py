@@ -12,9 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from camdl_nb.support.files import writing
+from camdl_nb.support.files import replace_quickly, writing
 from camdl_nb.workflow.layout import FORMAT, check_format
-from camdl_nb.workflow.progress import replace_quickly
 
 State = dict[str, NDArray[Any]]
 Row = Sequence[float]

@@ -10,6 +10,8 @@ import typing
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
+from camdl_nb.support.wording import printable
+
 Record = TypeVar("Record")
 
 
@@ -52,17 +54,13 @@ def toml_text(value: Any, comments: typing.Iterable[str] = ()) -> str:
     """TOML under a header of comments. Floats read back exactly, and None is left out."""
     import tomlkit
 
-    header = "".join(f"# {_one_line(comment)}\n" for comment in comments)
+    header = "".join(f"# {printable(comment)}\n" for comment in comments)
     document = _without_none(plain(value))
     # tomlkit's time grows with the square of a table's length, and a params file may have thousands of lines.
     leading = list(itertools.takewhile(lambda key: isinstance(document[key], float), document))
     numbers = "".join(tomlkit.dumps({key: document.pop(key)}) for key in leading)
     rest = tomlkit.dumps(document)
     return "\n".join(filter(None, (header, numbers, rest)))
-
-
-def _one_line(text: str) -> str:
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
 _field_types = functools.cache(typing.get_type_hints)

@@ -14,12 +14,10 @@ from camdl_nb.inference.seeds import stream_key
 from camdl_nb.language.flat import COUNT_FAMILIES
 from camdl_nb.support.checks import whole_number
 from camdl_nb.support.errors import CamdlError
-from camdl_nb.support.files import parse_toml, read_source
 from camdl_nb.workflow.comparison import Comparison, Contender, check_baseline, check_comparable
 from camdl_nb.workflow.executors import Executor
-from camdl_nb.workflow.holdout import joined
 from camdl_nb.workflow.inputs import load_copies, locate
-from camdl_nb.workflow.keys import Source, Table
+from camdl_nb.workflow.keys import Table, read_document
 from camdl_nb.workflow.prequential_files import read_prequential
 from camdl_nb.workflow.reading import FitRecord, StageRecord, read_fit
 
@@ -35,11 +33,9 @@ class _Fitted:
 
     @classmethod
     def of(cls, fit: FitRecord) -> "_Fitted":
-        stage, setup = fit.final, fit.final.setup
+        stage = fit.final
         stage.finished()
-        inputs = load_copies(stage.path)
-        data = joined(inputs.data, inputs.holdout)
-        return cls(stage, Problem(inputs.model, data, setup.backend, setup.dt, setup.ic_free))
+        return cls(stage, load_copies(stage.path).problem(stage.setup.backend, with_holdout=True))
 
     def filter(self, particles: int, key: int) -> Prequential:
         return run_prequential(self.problem, self.stage.finished().params, particles, key)
@@ -64,6 +60,10 @@ class _Fitted:
         result = self.stage.finished()
         if result.gate and not result.gate.passed:
             yield f"The chains of '{name}' did not converge, so its score may be too low."
+        if result.posterior:
+            yield f"'{name}' is scored at its draws' medians, not at a maximum, so its AIC may be too high."
+        if result.posterior and result.posterior.verdict == "fail":
+            yield f"The chains of '{name}' have not mixed, so those medians may be far off."
         if result.dt_check and result.dt_check.verdict == "fail":
             yield f"'{name}' fails its dt check, so its score depends on dt."
         if se > NOISY_SE:
@@ -163,15 +163,13 @@ class Config:
 
 def read_config(path: Path) -> Config:
     """A compare.toml: [[model]] entries with a name and a path, under optional settings."""
-    text = read_source(path)
-    source = Source(str(path), text)
-    top = Table(parse_toml(text, str(path)), source)
+    top = read_document(path)
     entries, entrants = top.raw("model", []), {}
     settings = top.text("baseline", None), top.texts("metrics"), top.text("format", None)
     top.finish()
     if not (isinstance(entries, list) and all(isinstance(entry, dict) for entry in entries)):
         raise top.wrong("model", "a [[model]] table for each fit")
-    for entry in (Table(each, source, ("model",)) for each in entries):
+    for entry in (Table(each, top.source, ("model",)) for each in entries):
         name, spelled = entry.text("name"), entry.text("path")
         entry.finish()
         if name in entrants:

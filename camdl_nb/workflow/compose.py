@@ -1,7 +1,6 @@
 """A fit given as Python arguments, turned into the fit file and data files that describe it."""
 
 import os
-import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 from camdl_nb.language.flat import FlatModel
 from camdl_nb.support.errors import CamdlError
 from camdl_nb.support.files import read_bytes
+from camdl_nb.support.wording import slug
 from camdl_nb.tables.writer import tsv_text
 from camdl_nb.workflow.algorithms import MODULES
 from camdl_nb.workflow.codec import plain, toml_text
@@ -43,7 +43,7 @@ def compose(
             f"The fit has {'neither data nor' if data is None else 'both data and'} synthetic.",
             hint="Give one of them, as in cn.fit(model, data, estimate=..., fixed=...).",
         )
-    stem = re.sub(r"[^\w-]+", "_", Path(model.name).stem, flags=re.ASCII).strip("_")[:40] or "model"
+    stem = slug(Path(model.name).stem, "model")
     synthetic, truth = _synthetic(synthetic)
     document = _given(
         fit_seeds=_listed(fit_seeds),

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from camdl_nb.language.flat import COUNT_FAMILIES, FlatModel, Stream
 from camdl_nb.language.units import DAYS_IN
 from camdl_nb.support.errors import CamdlError, CamdlWarning, Place, did_you_mean
+from camdl_nb.support.wording import listed
 from camdl_nb.tables.column import fold, shown
 from camdl_nb.tables.reader import load_table
 from camdl_nb.tables.series import Dataset, Series
@@ -171,8 +172,7 @@ def _warn_of_gaps(table: Table, streams: Sequence[Stream], found: list[Claim], i
         absent = [stream.name for stream in strata if stream.name not in present]
         lacking += [base] if len(absent) == len(strata) else absent
     if lacking:
-        more = f" and {len(lacking) - 5:,} more" * (len(lacking) > 5)
-        remarks.append(f"There are no data for {', '.join(lacking[:5])}{more}, which will not be scored.")
+        remarks.append(f"There are no data for {listed(lacking, 5)}, which will not be scored.")
     stream, heading = found[0].stream, table.columns[found[0].column]
     names = [stream.base, "value", *(level for _, level in stream.strata)]
     if not is_named and not any(fold(name) in fold(heading) for name in names):

@@ -1,12 +1,12 @@
 """From [estimate] and the earlier stage to what a search needs: scales, starts and steps."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import cast
 
 from camdl_nb.inference.search import Estimand, Transform, chain_starts, default_transform
 from camdl_nb.inference.seeds import generator
-from camdl_nb.support.errors import CamdlError, Place
+from camdl_nb.support.errors import CamdlError, Place, did_you_mean
 from camdl_nb.workflow.inputs import Inputs
 from camdl_nb.workflow.job import Task
 from camdl_nb.workflow.plan import Stage
@@ -96,14 +96,25 @@ def starting_points(task: Task, chains: int, method: str, start_chains: int = 1)
     return [first] * start_chains + spread
 
 
+def check_rw_sd(inputs: Inputs, stage: Stage, names: Iterable[str]) -> None:
+    """A stage's own steps are for estimated parameters, or for a whole indexed family of them."""
+    bases = {inputs.model.parameters[name].base for name in inputs.estimated}
+    for name in sorted(set(names) - inputs.estimated.keys() - bases):
+        raise CamdlError(
+            f"There is an rw_sd for '{name}', which is not estimated.",
+            inputs.plan.place("stages", stage.name, "rw_sd"),
+            did_you_mean(name, inputs.estimated),
+        )
+
+
 def given_rw_sd(task: Task, name: str, in_stage: Mapping[str, float]) -> float | None:
     """The step that the user chose, if any.
 
     The stage's own wins. Next comes the earlier stage's, unless [estimate] has been changed since.
     """
     in_file, handoff = task.inputs.estimated[name].rw_sd, task.handoff
-    if name in in_stage:
-        return in_stage[name]
+    if own := in_stage.get(name) or in_stage.get(task.inputs.model.parameters[name].base):
+        return own
     if handoff is None or in_file != handoff.rw_sd_in_fit_file.get(name):
         return in_file
     handed = handoff.rw_sd.get(name)

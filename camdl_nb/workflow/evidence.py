@@ -76,9 +76,7 @@ class Evidence:
 
     @cached_property
     def problem(self) -> Problem:
-        return Problem(
-            self.inputs.model, self.inputs.data, self.setup.backend, self.setup.dt, self.setup.ic_free
-        )
+        return self.inputs.problem(self.setup.backend)
 
     @property
     def predicts_quickly(self) -> bool:

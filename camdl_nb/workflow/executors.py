@@ -30,6 +30,10 @@ class Executor(ABC):
     def close(self) -> None:
         """Abandon whatever is still queued or running."""
 
+    def threads_each(self, tasks: int) -> int:
+        """How many threads each of so many tasks may use itself, if they would leave some idle."""
+        return 1
+
     def map(
         self,
         function: Callable[[Any], Result],
@@ -71,6 +75,9 @@ class Threads(Executor):
     @property
     def workers(self) -> int:
         return self._count
+
+    def threads_each(self, tasks: int) -> int:
+        return max(1, self._count // tasks)
 
     def submit(self, function: Callable[..., Result], *args: Any) -> Future[Result]:
         def task() -> Result:

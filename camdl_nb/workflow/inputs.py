@@ -2,23 +2,24 @@
 
 import os
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from camdl_nb.inference.problem import Problem
+from camdl_nb.language import limits
 from camdl_nb.language.flat import FlatModel
 from camdl_nb.language.load import load_model, parse_model
 from camdl_nb.language.scenarios import resolve_params, under_scenario
-from camdl_nb.support.errors import CamdlError, CamdlWarning
-from camdl_nb.support.files import decode_source, parse_toml, read_bytes, read_source
+from camdl_nb.support.errors import CamdlWarning, blaming
+from camdl_nb.support.files import decode_source, parse_toml, read_bytes, read_source, user_path
 from camdl_nb.tables.series import Dataset
 from camdl_nb.workflow.data import load_data
 from camdl_nb.workflow.fit_file import read_plan
-from camdl_nb.workflow.holdout import check_follows, split_after
+from camdl_nb.workflow.holdout import check_follows, joined, split_after
 from camdl_nb.workflow.keys import Source
 from camdl_nb.workflow.layout import default_output_dir, relative_path
 from camdl_nb.workflow.partition import partition
@@ -55,6 +56,10 @@ class Inputs:
         scenario = self.plan.synthetic and self.plan.synthetic.scenario
         return scenario_model(self.written, self.plan, scenario) if scenario else self.model
 
+    def problem(self, backend: str, *, dt: float | None = None, with_holdout: bool = False) -> Problem:
+        data = joined(self.data, self.holdout) if with_holdout else self.data
+        return Problem(self.model, data, backend, dt or self.plan.dt, self.plan.ic_free)
+
     def overridden(self, overrides: Overrides) -> "Inputs":
         if isinstance(start := overrides.keys.get("starts_from"), Path):
             spelled = f"{relative_path(start, self.path.parent)}/"
@@ -70,17 +75,18 @@ class Inputs:
 
 def locate(fit_file: Path, spelled: str) -> Path:
     """A path from a fit file, without the detours in it where they lead to the same place."""
-    path = fit_file.parent / Path(spelled).expanduser()
+    path = fit_file.parent / user_path(spelled)
     direct = Path(os.path.normpath(path))
     return direct if direct.resolve() == path.resolve() else path
 
 
 def load_inputs(path: str | os.PathLike[str]) -> Inputs:
-    path = Path(path).expanduser()
+    path = user_path(path)
     text = read_source(path, LARGEST_FIT_FILE)
     document = parse_toml(text, str(path))
     plan = read_plan(document, Source(str(path), text))
-    inputs = check_inputs(path, text, document, plan, _read_model(path, plan))
+    tables = {name: locate(path, spelled) for name, spelled in plan.model_files.items()}
+    inputs = check_inputs(path, text, document, plan, read_model(locate(path, plan.model), tables))
     for message in inputs.written.warnings:
         warnings.warn(message, CamdlWarning, stacklevel=2)
     if plan.synthetic:
@@ -97,7 +103,7 @@ def with_truth(inputs: Inputs, content: bytes) -> Inputs:
     assert synthetic is not None
     name = str(inputs.locate(synthetic.true_params))
     given = {**inputs.fixed, **_values(content, name, inputs.model)}
-    with _blaming(inputs.plan, "synthetic", "scenario"):
+    with blaming(inputs.plan.place("synthetic", "scenario")):
         truth = resolve_params(inputs.model, given, scenario=synthetic.scenario, source=name)
     return replace(inputs, truth=truth, files={**inputs.files, synthetic.true_params: content})
 
@@ -124,31 +130,22 @@ def check_inputs(
     return Inputs(path, text, document, plan, written, model, estimated, fixed, files=files)
 
 
-@contextmanager
-def _blaming(plan: Plan, *key: str) -> Iterator[None]:
-    """Point an error that has no place of its own at this key of the fit file."""
-    try:
-        yield
-    except CamdlError as error:
-        raise CamdlError(error.cause, error.place or plan.place(*key), error.hint) from None
-
-
 def scenario_model(written: FlatModel, plan: Plan, scenario: str | None) -> FlatModel:
-    with _blaming(plan):
+    with blaming(plan.place()):
         return under_scenario(written, scenario, plan.enable, plan.disable)
 
 
 def _own_values(written: FlatModel, plan: Plan, scenario: str | None) -> dict[str, float]:
-    with _blaming(plan, "fixed"):
+    with blaming(plan.place("fixed")):
         return resolve_params(written, scenario=scenario, partial=True)
 
 
-def _read_model(fit_file: Path, plan: Plan) -> FlatModel:
-    path = locate(fit_file, plan.model)
-    if not plan.model_files:
+def read_model(path: Path, tables: Mapping[str, Path]) -> FlatModel:
+    """`tables` says where the files that the model reads now are, if they have been moved."""
+    if not tables:
         return load_model(path)
-    files = {name: read_bytes(locate(fit_file, spelled)) for name, spelled in plan.model_files.items()}
-    return parse_model(read_source(path), name=str(path), files=files)
+    files = {name: read_bytes(table) for name, table in tables.items()}
+    return parse_model(read_source(path, limits.MODEL_BYTES), name=str(path), files=files)
 
 
 def _values(content: bytes, path: str, model: FlatModel) -> dict[str, float]:
@@ -161,7 +158,7 @@ def _values(content: bytes, path: str, model: FlatModel) -> dict[str, float]:
 def _with_data(inputs: Inputs, paths: Mapping[str, Path]) -> Inputs:
     def load(streams: Mapping[str, str]) -> Dataset:
         sources = {name: paths[spelled] for name, spelled in streams.items()}
-        with _blaming(plan, "data"):
+        with blaming(plan.place("data")):
             return load_data(inputs.model, sources.get(ALL_STREAMS, sources))
 
     plan = inputs.plan

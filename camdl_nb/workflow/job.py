@@ -17,7 +17,6 @@ from camdl_nb.workflow.codec import json_text, rebuild
 from camdl_nb.workflow.data import describe_streams
 from camdl_nb.workflow.executors import Executor
 from camdl_nb.workflow.handoff import Handoff
-from camdl_nb.workflow.holdout import joined
 from camdl_nb.workflow.inputs import Inputs, observation_times
 from camdl_nb.workflow.layout import CHECKPOINTS
 from camdl_nb.workflow.observer import Observer
@@ -70,9 +69,7 @@ class Task:
         )
 
     def problem(self, *, dt: float | None = None, with_holdout: bool = False) -> Problem:
-        inputs = self.inputs
-        data = joined(inputs.data, inputs.holdout) if with_holdout else inputs.data
-        return Problem(inputs.model, data, self.stage.backend, dt or inputs.plan.dt, inputs.plan.ic_free)
+        return self.inputs.problem(self.stage.backend, dt=dt, with_holdout=with_holdout)
 
     def all_params(self, estimates: Mapping[str, float]) -> dict[str, float]:
         """`estimates` with the fixed values, in the model's order."""
@@ -116,8 +113,13 @@ class Job:
     def folder(self) -> Path:
         return self.stage.path
 
-    def run_chains(self, chains: ChainSet, phase: str = "chains") -> list[ChainEnd]:
-        """Run or resume the stage's chains, writing chain_N/<setup.trace_name> as they go."""
+    def run_chains(
+        self, chains: ChainSet, watch: Callable[[int], None] = lambda steps: None
+    ) -> list[ChainEnd]:
+        """Run or resume the stage's chains, writing chain_N/<setup.trace_name> as they go.
+
+        `watch` hears how many steps the least advanced chain has taken, and may raise to end the stage.
+        """
 
         def on_turn(chain: int, turn: Turn) -> None:
             if turn.error:
@@ -127,7 +129,8 @@ class Job:
                 self.observer.chain_advanced(chain, turn.steps, chains.steps, row)
 
         def on_progress(done: float, steps: tuple[int, ...]) -> None:
-            self.tracker.advance(phase, done, steps)
+            self.tracker.advance("chains", done, steps)
+            watch(min(steps))
 
         return run_chains(chains, self.folder, self.setup.trace_name, self.executor, on_progress, on_turn)
 

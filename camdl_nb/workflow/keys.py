@@ -6,9 +6,11 @@ import tomllib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from camdl_nb.support.errors import CamdlError, Place, did_you_mean
+from camdl_nb.support.files import parse_toml, read_source
 
 KeyPath = tuple[str, ...]
 REQUIRED: Any = object()
@@ -191,6 +193,12 @@ class Table:
             raise self.error(None, f"{where} lacks {', '.join(self._missing)}.", "Add a line for each.")
         for child in self._children:
             child.finish(elsewhere)
+
+
+def read_document(path: Path) -> Table:
+    """The top table of a TOML file."""
+    text = read_source(path)
+    return Table(parse_toml(text, str(path)), Source(str(path), text))
 
 
 def _is_list(value: Any) -> bool:

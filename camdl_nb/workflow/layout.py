@@ -1,22 +1,24 @@
 """Where a fit's files go, and how to find them again from any path into its directory."""
 
-import hashlib
 import json
 import os
 import shutil
 import tempfile
 import zipfile
+import zlib
 from pathlib import Path
 from typing import Any
 
 from camdl_nb.support.errors import CamdlError, Place
 from camdl_nb.support.files import read_bytes, writing
+from camdl_nb.workflow.provenance import sha256
 
 FORMAT = 1
 RUN = "run.json"
 INPUTS = "inputs"
 PROGRESS = "progress.json"
 CHECKPOINTS = "checkpoints"
+PROFILES = "profiles"
 
 
 def default_output_dir() -> Path:
@@ -116,6 +118,11 @@ def _subfolders(folder: Path) -> list[Path]:
     return sorted(children, key=lambda child: (len(child.name), child.name))  # fit_2 before fit_10
 
 
+def holds_results(path: Path) -> bool:
+    """Whether a user's path names a fit's directory or a zip of one, and not a fit file."""
+    return path.is_dir() or path.suffix.lower() == ".zip"
+
+
 def unpacked(path: Path) -> Path:
     """`path` itself, or for a zip archive a folder in the user's cache with its contents."""
     if path.suffix.lower() != ".zip" or path.is_dir():
@@ -123,7 +130,7 @@ def unpacked(path: Path) -> Path:
     import platformdirs
 
     cache = platformdirs.user_cache_path("camdl_nb") / "archives"
-    folder = cache / hashlib.sha256(read_bytes(path)).hexdigest()[:16]
+    folder = cache / sha256(read_bytes(path))[:16]
     if not folder.exists():
         with writing(cache):
             cache.mkdir(parents=True, exist_ok=True)
@@ -133,8 +140,11 @@ def unpacked(path: Path) -> Path:
                     archive.extractall(draft)
                 if not folder.exists():
                     Path(draft).rename(folder)
-            except zipfile.BadZipFile:
+            except (zipfile.BadZipFile, zlib.error, EOFError):
                 raise CamdlError("This zip archive is damaged.", Place(str(path)), "Make it again.") from None
+            except RuntimeError:  # which includes NotImplementedError
+                cause = "This zip archive has a password, or a compression that Python cannot read."
+                raise CamdlError(cause, Place(str(path)), "Unpack it, and give the folder.") from None
             finally:
                 shutil.rmtree(draft, ignore_errors=True)
     return folder

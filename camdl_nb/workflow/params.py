@@ -4,7 +4,6 @@ import os
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from camdl_nb.engine.backends import check_backend
@@ -12,7 +11,7 @@ from camdl_nb.engine.timeline import check_dt
 from camdl_nb.language.flat import FlatModel
 from camdl_nb.language.scenarios import resolve_params, under_scenario
 from camdl_nb.support.errors import CamdlError, CamdlWarning, Place
-from camdl_nb.support.files import read_toml
+from camdl_nb.support.files import read_toml, user_path
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,7 @@ def read_params(params: Any) -> Params:
     if isinstance(params, Params):
         return params
     if isinstance(params, str | os.PathLike):
-        values = read_toml(Path(params))
+        values = read_toml(user_path(params))
         provenance = values.pop("provenance", {})
         if not isinstance(provenance, dict):
             raise CamdlError("provenance is not a table.", Place(str(params)), "Remove that line.")

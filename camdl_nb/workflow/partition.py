@@ -6,12 +6,26 @@ from typing import TypeVar
 
 from camdl_nb.language.flat import FlatModel, Parameter
 from camdl_nb.support.errors import CamdlError, did_you_mean
+from camdl_nb.support.wording import listed, span
 from camdl_nb.workflow.plan import Estimate, Plan
 
 Entry = TypeVar("Entry")
 # Result files put these names beside those of all the parameters, or of the estimated ones.
 _TAKEN = {"provenance", "dataset", "fit_seed", "stage", "loglik", "content_hash", "gate_passed"}
-_TAKEN_FROM_ESTIMATED = {"chain", "iteration", "se", "ess_mean", "ess_min", "ess_min_step"}
+_TAKEN_FROM_ESTIMATED = {
+    "chain",
+    "iteration",
+    "se",
+    "ess_mean",
+    "ess_min",
+    "ess_min_step",
+    "n_neg_inf_incr",
+    "if2_perturbed_loglik",
+    "loglik_se",
+    "evaluations",
+    "n_evals",
+    "status",
+}
 
 
 def partition(
@@ -59,15 +73,11 @@ def _by_flat_name(entries: Mapping[str, Entry], table: str, plan: Plan, model: F
     return flat
 
 
-def _listed(names: list[str]) -> str:
-    return ", ".join(names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
-
-
 def _check_exhaustive(plan: Plan, model: FlatModel, estimated: Iterable[str], fixed: Iterable[str]) -> None:
     estimated, fixed = set(estimated), set(fixed)
     if both := [name for name in model.parameters if name in estimated and name in fixed]:
         raise CamdlError(
-            f"Parameters in both [estimate] and [fixed]: {_listed(both)}.",
+            f"Parameters in both [estimate] and [fixed]: {listed(both)}.",
             plan.place("fixed", both[0]),
             "Each parameter belongs in exactly one of the two.",
         )
@@ -80,14 +90,10 @@ def _check_exhaustive(plan: Plan, model: FlatModel, estimated: Iterable[str], fi
             else f"Add '{first}': (lower, upper) to estimate, or '{first}': value to fixed."
         )
         raise CamdlError(
-            f"Parameters not assigned: {_listed(missing)}.",
+            f"Parameters not assigned: {listed(missing)}.",
             plan.place("fixed"),
             f"Every parameter of the model must be estimated or fixed.\n{ways}",
         )
-
-
-def _span(ends: tuple[float, float]) -> str:
-    return f"[{ends[0]:g}, {ends[1]:g}]"
 
 
 def _bounded(entry: Estimate, parameter: Parameter, plan: Plan, defaults: Mapping[str, float]) -> Estimate:
@@ -96,14 +102,14 @@ def _bounded(entry: Estimate, parameter: Parameter, plan: Plan, defaults: Mappin
     low, high = bounds = entry.bounds or limits
     if low < limits[0] or high > limits[1]:
         raise CamdlError(
-            f"The fit's bounds {_span(bounds)} for '{name}' extend {'below' if low < limits[0] else 'above'} "
-            f"the model's, {_span(limits)}.",
+            f"The fit's bounds {span(bounds)} for '{name}' extend {'below' if low < limits[0] else 'above'} "
+            f"the model's, {span(limits)}.",
             plan.place("estimate", key, "bounds"),
             "A fit may only narrow the model's bounds. Narrow these, or widen those in the model.",
         )
     if entry.start is not None and not low <= entry.start <= high:
         raise CamdlError(
-            f"'{name}' starts at {entry.start:g}, outside its bounds {_span(bounds)}.",
+            f"'{name}' starts at {entry.start:g}, outside its bounds {span(bounds)}.",
             plan.place("estimate", key, "start"),
             "Move the start inside the bounds, or widen them.",
         )
@@ -127,7 +133,7 @@ def _fixed_value(
     value = defaults[name] if value is None else value
     if not parameter.limits[0] <= value <= parameter.limits[1]:
         raise CamdlError(
-            f"'{name}' is fixed at {value:g}, outside the model's bounds {_span(parameter.limits)}.",
+            f"'{name}' is fixed at {value:g}, outside the model's bounds {span(parameter.limits)}.",
             place,
             "Change the value, or widen the bounds in the model.",
         )

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from camdl_nb.inference.problem import Problem
 from camdl_nb.inference.profile import Profile
 from camdl_nb.support.checks import whole_number
 from camdl_nb.support.errors import CamdlError, CamdlWarning
@@ -26,8 +25,6 @@ from camdl_nb.workflow.profiles import Points, Subject, Tracer
 from camdl_nb.workflow.provenance import digest
 from camdl_nb.workflow.reading import StageRecord
 
-FOLDER = "profiles"
-
 
 @dataclass(frozen=True)
 class Saved:
@@ -40,7 +37,7 @@ class StageProfiler:
         self, stage: StageRecord, names: Sequence[str], sweep: Any, options: Mapping[str, Any], force: bool
     ) -> None:
         result, setup, inputs = stage.finished(), stage.setup, load_copies(stage.path)
-        problem = Problem(inputs.model, inputs.data, setup.backend, setup.dt, setup.ic_free)
+        problem = inputs.problem(setup.backend)
         self.stage, self.force = stage, force
         self.subject = Subject(problem, estimands_of(inputs), result.params, result.loglik, result.se)
         self.sweep = check_request(self.subject, names, sweep)
@@ -58,7 +55,8 @@ class StageProfiler:
         seed = whole_number("seed", self.stage.setup.seed if seed is None else seed, least=0)
         identity = digest([self.stage.hash, self.names, self.sweep, self.budget, seed, __version__])
         store = _Store(
-            self.stage.path / FOLDER / f"{'-'.join(self.names)[:100]}-{identity[:8]}.json", self.force
+            self.stage.path / layout.PROFILES / f"{'-'.join(self.names)[:100]}-{identity[:8]}.json",
+            self.force,
         )
         if store.saved.profile:
             return store.saved.profile
@@ -70,7 +68,9 @@ class StageProfiler:
 def saved_profiles(stage: StageRecord) -> list[Profile]:
     """One profile for each set of parameters: the stage's own, or else the one with most points."""
     stored = [
-        profile for path in sorted(stage.path.glob(f"{FOLDER}/*.json")) if (profile := _read(path).profile)
+        profile
+        for path in sorted(stage.path.glob(f"{layout.PROFILES}/*.json"))
+        if (profile := _read(path).profile)
     ]
     own = stage.result.profiles.values() if stage.result else ()
     by_names = {each.names: each for each in (*sorted(stored, key=lambda each: len(each.points)), *own)}

@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from camdl_nb.inference.if2 import ITERATION_COST
 from camdl_nb.inference.problem import Problem
 from camdl_nb.inference.profile import (
     Profile,
@@ -41,7 +42,7 @@ class Budget:
 
     def cost(self, free: int) -> float:
         """Of one point, in particles through the filter."""
-        search = 1.4 * self.effort.particles * self.effort.iterations
+        search = ITERATION_COST * self.effort.particles * self.effort.iterations
         choosing = self.starts * (search + CHOOSING_REPLICATES * self.effort.scoring_particles)
         return bool(free) * choosing + FINAL_REPLICATES * self.effort.scoring_particles
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Literal
 
 from camdl_nb.support.errors import CamdlError
-from camdl_nb.support.files import writing
+from camdl_nb.support.files import replace_quickly
 from camdl_nb.workflow.codec import json_text, rebuild
 from camdl_nb.workflow.layout import PROGRESS
 
@@ -55,14 +55,6 @@ def _writer_lives(progress: Progress) -> bool:
         return process.status() != psutil.STATUS_ZOMBIE and process.create_time() < progress.updated + 2
     except psutil.Error:
         return False
-
-
-def replace_quickly(path: Path, content: bytes) -> None:
-    """An atomic write with no wait for the disk, for files that a power cut may safely lose."""
-    draft = path.with_name(f".{path.name}.tmp")
-    with writing(path):
-        draft.write_bytes(content)
-        draft.replace(path)
 
 
 def _begun() -> Progress:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from camdl_nb.support.errors import CamdlError, Place, did_you_mean
+from camdl_nb.support.files import user_path
 from camdl_nb.workflow import layout
 from camdl_nb.workflow.codec import rebuild
 from camdl_nb.workflow.progress import Progress, read_progress
@@ -183,7 +184,7 @@ def _from_run(folder: Path, run: Mapping[str, Any]) -> StageRecord:
 
 def read_fits(path: str | os.PathLike[str]) -> list[FitRecord]:
     """Every fit at or under `path`: a stage, a seed's folder, a fit's directory, or a zip of one."""
-    given = Path(path).expanduser()
+    given = user_path(path)
     folder = layout.unpacked(given)
     stage = read_stage(layout.stage_folder(folder)) if folder.name else read_folder(folder)
     if stage:

@@ -1,9 +1,10 @@
 """The account that validate gives of a fit: fit_record.json for programs, fit_report.txt for a paper."""
 
 import textwrap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
+from camdl_nb.support.wording import in_words
 from camdl_nb.workflow.handoff import budgets
 from camdl_nb.workflow.provenance import content_hash
 from camdl_nb.workflow.reading import StageRecord
@@ -91,30 +92,26 @@ def _paragraph(sentences: Iterator[str]) -> list[str]:
     return textwrap.wrap(" ".join(sentences), 92, break_on_hyphens=False)
 
 
-def _in_words(items: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
-
-
 def _methods(stage: StageRecord, result: Result) -> Iterator[str]:
     setup = stage.setup
     assert result.ess is not None
     data = [f"{file.n_observations} observations of {name}" for name, file in stage.sources.data.items()]
     yield (
-        f"We fitted the model to {_in_words(data)} by maximum likelihood, using iterated filtering (IF2; "
+        f"We fitted the model to {in_words(data)} by maximum likelihood, using iterated filtering (IF2; "
         f"Ionides et al. 2015) in camdl_nb {stage.version} with seed {setup.seed}."
     )
     yield f"The process was simulated with the {setup.backend.replace('_', '-')} method at dt = {setup.dt:g}."
     fixed = [f"{name} = {value:.10g}" for name, value in setup.fixed.items()]
-    yield f"We estimated {_in_words(list(setup.estimated))}."
+    yield f"We estimated {in_words(list(setup.estimated))}."
     if fixed:
-        yield f"We fixed {_in_words(fixed)}."
+        yield f"We fixed {in_words(fixed)}."
     if setup.ic_free:
         yield "The likelihood was conditioned on the first observation."
     steps = [
         f"{name} ({', '.join(f'{count} {what}' for what, count in budget.items())})"
         for name, budget in budgets(stage).items()
     ]
-    yield f"The search ran in stages, each from the best estimate of the one before: {_in_words(steps)}."
+    yield f"The search ran in stages, each from the best estimate of the one before: {in_words(steps)}."
     yield (
         f"The log-likelihood at the estimate is from {setup.keys['loglik_eval']['n_replicates']} independent "
         f"particle filters of {result.ess.particles} particles."

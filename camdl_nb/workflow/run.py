@@ -75,7 +75,7 @@ def request_for(inputs: Inputs, options: Options, output_dir: Path | None = None
 
 def request_at(path: Path, options: Options, output_dir: Path | None = None) -> Request:
     """The fit that a fit file describes, or that a fit's directory or a zip of one has copies of."""
-    if not (path.is_dir() or path.suffix.lower() == ".zip"):
+    if not layout.holds_results(path):
         return request_for(load_inputs(path), options, output_dir)
     if layout.kind_of(path) == "fit":
         request = request_for(load_inputs(path / layout.INPUTS / "fit.toml"), options, output_dir)

@@ -45,7 +45,7 @@ def score_points(
     filters, threads = len(points) * replicates, 1
     if points and isinstance(executor, Threads):
         points[0].problem.check_memory(particles, min(filters, executor.workers))
-        threads = max(1, executor.workers // filters)  # spare threads share each filter's particles
+        threads = executor.threads_each(filters)
     tasks = [(point, particles, point.key(seed, k), threads) for point in points for k in range(replicates)]
     runs = executor.map(_filter, tasks, lambda *_: on_filter())
     return [

@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from camdl_nb.support.errors import CamdlError
-from camdl_nb.support.files import decode_source, parse_toml, read_source, read_toml
+from camdl_nb.support.files import decode_source, read_source, read_toml
 from camdl_nb.workflow import bundle, layout
 from camdl_nb.workflow.audit import Change, Finding, differences, verify
 from camdl_nb.workflow.codec import plain
 from camdl_nb.workflow.fit_file import read_plan
 from camdl_nb.workflow.inputs import load_inputs, locate
-from camdl_nb.workflow.keys import Source
+from camdl_nb.workflow.keys import read_document
 from camdl_nb.workflow.provenance import sha256
 from camdl_nb.workflow.reading import FitRecord, StageRecord, read_fit, read_fits, read_folder
 from camdl_nb.workflow.records import InputFile
@@ -60,10 +60,10 @@ def status_of(fit: FitRecord, fit_file: Path | None = None) -> FitStatus:
 
 def statuses_at(path: Path) -> list[FitStatus]:
     """For a directory, the fits in it. For a fit file, its results, even if it has changed since."""
-    if path.is_dir() or path.suffix.lower() == ".zip":
+    if layout.holds_results(path):
         return [status_of(fit) for fit in read_fits(path)]
-    text = read_source(path)
-    plan = read_plan(parse_toml(text, str(path)), Source(str(path), text))
+    top = read_document(path)
+    plan = read_plan(top.values, top.source)
     output_dir = locate(path, plan.output_dir) if plan.output_dir else layout.default_output_dir()
     single_stages = read_fits(output_dir) if layout.stage_folders(output_dir) else []
     fits = [fit for fit in single_stages if fit.stages[-1].sources.fit_file.path == path.name]
@@ -162,7 +162,7 @@ def _described(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     results: dict[str, Any] = {}
     if layout.kind_of(path) == "fit" and len(layout.seed_folders(path)) != 1:
         path = path / layout.INPUTS / "fit.toml"
-    elif path.is_dir() or path.suffix.lower() == ".zip":
+    elif layout.holds_results(path):
         stage = read_fit(path).final
         path = stage.path / layout.INPUTS / "fit.toml"
         if result := stage.result:

@@ -13,6 +13,7 @@ from camdl_nb.support.files import writing
 from camdl_nb.support.stopping import check_stop
 from camdl_nb.workflow.layout import (
     CHECKPOINTS,
+    PROFILES,
     PROGRESS,
     RUN,
     is_stage,
@@ -120,6 +121,8 @@ def _dismiss_retired(stage: Path) -> None:
         return
     if run := read_run(retired):
         ours = {name.split("/")[0] for name in run.get("files", ())}
+        if run.get("hash") != (read_run(stage) or {}).get("hash"):
+            ours.add(PROFILES)  # they are of another likelihood or estimate, and would pass for this one's
         for entry in retired.iterdir():
             if entry.name not in ours and not (stage / entry.name).exists():
                 entry.rename(stage / entry.name)

@@ -7,19 +7,19 @@ from typing import Any
 
 from camdl_nb.decisions.batches import outcomes
 from camdl_nb.decisions.batches.designs import DesignReader
-from camdl_nb.decisions.batches.inputs import Copies, blaming, edit_note, locate, read_all_params, slug
+from camdl_nb.decisions.batches.inputs import Copies, edit_note, locate, read_all_params
 from camdl_nb.decisions.batches.plan import Plan, Scenario, Space
 from camdl_nb.decisions.batches.scenarios import label_note, read_scenario, scenario_tables
 from camdl_nb.decisions.batches.sweeps import crossed, read_seeds, read_sweep, spelled_seeds
 from camdl_nb.engine.backends import check_backend
-from camdl_nb.language import limits
 from camdl_nb.language.flat import FlatModel
-from camdl_nb.language.load import load_model, parse_model
 from camdl_nb.language.scenarios import resolve_params
-from camdl_nb.support.errors import CamdlError, did_you_mean
-from camdl_nb.support.files import parse_toml, read_bytes, read_source
+from camdl_nb.support.errors import CamdlError, blaming, did_you_mean
+from camdl_nb.support.files import user_path
+from camdl_nb.support.wording import slug
 from camdl_nb.workflow.codec import toml_text
-from camdl_nb.workflow.keys import Source, Table
+from camdl_nb.workflow.inputs import read_model
+from camdl_nb.workflow.keys import Table, read_document
 from camdl_nb.workflow.layout import default_output_dir
 from camdl_nb.workflow.params import Params
 
@@ -37,9 +37,7 @@ class Given:
 
 
 def read_experiment(path: Path, given: Given) -> Plan:
-    text = read_source(path)
-    document = Table(parse_toml(text, str(path)), Source(str(path), text))
-    return read_plan(document, path.parent, path.stem, given)
+    return read_plan(read_document(path), path.parent, path.stem, given)
 
 
 def read_plan(document: Table, folder: Path, name: str, given: Given) -> Plan:
@@ -65,7 +63,7 @@ def read_plan(document: Table, folder: Path, name: str, given: Given) -> Plan:
 
     spelled_dir = _holder("output_dir", head, config).text("output_dir", None)
     output_dir = given.output_dir or (
-        folder / Path(spelled_dir).expanduser() if spelled_dir else default_output_dir()
+        folder / user_path(spelled_dir) if spelled_dir else default_output_dir()
     )
     if geo := config.text("geo", None):
         geo = copies.keep("geo/boundaries.geojson", locate(folder, geo))
@@ -102,10 +100,7 @@ def _read_model(table: Table, folder: Path) -> FlatModel:
             None, "The experiment names no model.", 'Add model = "FILE.camdl" under [experiment].'
         )
     path, files = locate(folder, table.text("model")), table.table("model_files")
-    if not files.names():
-        return load_model(path)
-    contents = {name: read_bytes(locate(folder, files.text(name))) for name in files.names()}
-    return parse_model(read_source(path, limits.MODEL_BYTES), name=str(path), files=contents)
+    return read_model(path, {name: locate(folder, files.text(name)) for name in files.names()})
 
 
 def _keep_model(model: FlatModel, values: Mapping[str, float], copies: Copies) -> dict[str, Any]:
@@ -132,7 +127,7 @@ def _read_settings(
 ) -> tuple[dict[str, Any], list[str]]:
     backend = config.text("backend", params.backend or "chain_binomial")
     dt = config.number("dt", params.dt or 1.0, above=0)
-    with blaming(config, "backend"):
+    with blaming(config.place("backend")):
         check_backend(model, backend)
     notes = [
         f"The parameters were fitted with {key} = {fitted}, and {key} = {used} is another model."
@@ -188,7 +183,7 @@ def _check_values(
     """Every parameter has a value within its limits, at both extremes of the points, under every scenario."""
     for extreme in (min, max):
         point = {name: float(extreme(column)) for name, column in space.points.items()}
-        with blaming(sweep, None):
+        with blaming(sweep.place()):
             resolve_params(model, point, partial=True)
         for scenario, table in scenarios.items():
             try:

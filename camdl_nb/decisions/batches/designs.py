@@ -8,17 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from camdl_nb.decisions.batches.inputs import Copies, blaming, locate, slug
+from camdl_nb.decisions.batches.inputs import Copies, locate
 from camdl_nb.decisions.batches.plan import Design, Space
 from camdl_nb.decisions.batches.sweeps import MOST_POINTS
 from camdl_nb.decisions.fitted import find_evidence, profile_law, read_columns
-from camdl_nb.decisions.laws import Beliefs, Floats, Law, fixed
+from camdl_nb.decisions.laws import Beliefs, Law, fixed
 from camdl_nb.decisions.uncertainty.registry import load_registry
+from camdl_nb.engine.kernel.layout import Floats
 from camdl_nb.inference.seeds import generator
 from camdl_nb.language.flat import FlatModel, Parameter
 from camdl_nb.language.parameters import PRIORS
-from camdl_nb.support.errors import CamdlError, did_you_mean
+from camdl_nb.support.errors import CamdlError, blaming, did_you_mean
 from camdl_nb.support.files import read_bytes
+from camdl_nb.support.wording import slug
 from camdl_nb.workflow.keys import Table
 from camdl_nb.workflow.prior_keys import read_prior
 
@@ -84,7 +86,7 @@ class DesignReader:
             )
         if (form := next(iter(prior))) not in forms:
             raise entry.error("prior", f"There is no prior '{form}'.", did_you_mean(str(form), forms))
-        with blaming(entry, "prior"):
+        with blaming(entry.place("prior")):
             spelled = self._read_prior(parameter, entry.table("prior"), form)
             self._confine(name, ends or parameter.limits, by_range=ends is not None)
         return standard | {"prior": spelled}

@@ -2,17 +2,16 @@
 
 import os
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from camdl_nb.decisions.batches.plan import Origin
 from camdl_nb.support.errors import CamdlError
-from camdl_nb.support.files import read_bytes, read_source
+from camdl_nb.support.files import free_name, read_bytes, read_source, user_path
 from camdl_nb.workflow.audit import verify
-from camdl_nb.workflow.keys import Table, is_number
+from camdl_nb.workflow.keys import is_number
 from camdl_nb.workflow.params import Params, read_params
 from camdl_nb.workflow.provenance import content_hash
 from camdl_nb.workflow.reading import read_fit, read_stage
@@ -23,26 +22,10 @@ _CONTENT_HASH = re.compile(
 _INPUT_HASH = re.compile(r"""^(?:#\s*Input hash:\s*|input_hash\s*=\s*["'])([0-9a-f]{8})""", re.MULTILINE)
 
 
-def slug(name: str) -> str:
-    """A user's name as part of a path."""
-    return re.sub(r"[^\w-]+", "_", name, flags=re.ASCII).strip("_")[:40] or "unnamed"
-
-
 def locate(folder: Path, spelled: str) -> Path:
     """Beside the file that names it, or else in the working directory, where camdl looks."""
-    path = Path(os.path.expanduser(spelled))  # noqa: PTH111 (Path's own raises for an unknown user)
+    path = user_path(spelled)
     return path if os.path.exists(path) and not os.path.exists(folder / path) else folder / path  # noqa: PTH110
-
-
-@contextmanager
-def blaming(table: Table, key: str | None) -> Iterator[None]:
-    """Give an error that has no place of its own the place of this key."""
-    try:
-        yield
-    except CamdlError as error:
-        if error.place or not table.source:
-            raise
-        raise CamdlError(error.cause, table.place(key), error.hint) from None
 
 
 class Copies:
@@ -55,9 +38,7 @@ class Copies:
         """The name that the copy gets, which is `name` unless other content has it."""
         content = read_bytes(content) if isinstance(content, Path) else content
         stem, dot, suffix = name.rpartition(".")
-        taken = {other.lower() for other, held in self.files.items() if held != content}
-        names = (f"{stem}{f'-{number}' * (number > 1)}{dot}{suffix}" for number in range(1, len(taken) + 2))
-        name = next(name for name in names if name.lower() not in taken)
+        name = free_name(self.files, content, lambda n: f"{stem}{f'-{n}' * (n > 1)}{dot}{suffix}")
         self.files[name] = content
         return name
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from camdl_nb.decisions.laws import Floats
+from camdl_nb.engine.kernel.layout import Floats
 from camdl_nb.inference.simulation import Trajectories
 from camdl_nb.language.expr import names_in
 from camdl_nb.language.flat import Compartment, FlatModel, Stream, Transition

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from camdl_nb.decisions.laws import Floats
+from camdl_nb.engine.kernel.layout import Floats
 from camdl_nb.language.flat import FlatModel
 from camdl_nb.support.version import __version__
 from camdl_nb.workflow.provenance import digest, sha256

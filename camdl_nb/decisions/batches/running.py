@@ -16,8 +16,8 @@ from camdl_nb.decisions.batches import store, summaries
 from camdl_nb.decisions.batches.plan import Plan
 from camdl_nb.decisions.batches.sims import Sims
 from camdl_nb.decisions.batches.tasks import Done, Task, plan_tasks, run_task
-from camdl_nb.decisions.laws import Floats
 from camdl_nb.decisions.progress import Counting, silently
+from camdl_nb.engine.kernel.layout import Floats
 from camdl_nb.engine.memory import check_fits
 from camdl_nb.support.files import write_atomically, writing
 from camdl_nb.support.version import __version__

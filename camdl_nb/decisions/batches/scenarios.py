@@ -4,11 +4,10 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from camdl_nb.decisions.batches.inputs import blaming
 from camdl_nb.decisions.batches.plan import BASELINE, Scenario
 from camdl_nb.language.flat import FlatModel
 from camdl_nb.language.scenarios import under_scenario
-from camdl_nb.support.errors import did_you_mean
+from camdl_nb.support.errors import blaming, did_you_mean
 from camdl_nb.workflow.keys import Source, Table
 
 _HEADER = re.compile(r"^\s*\[\[\s*scenario\s*\]\]", re.MULTILINE)
@@ -34,7 +33,7 @@ def read_scenario(table: Table, model: FlatModel) -> Scenario:
     enable, disable = table.texts("enable"), table.texts("disable")
     own = _numbers(table.table("params"), model), _numbers(table.table("scale"), model)
     table.finish(dict.fromkeys(["set", *model.parameters], "A scenario's values go under params."))
-    with blaming(table, None):
+    with blaming(table.place()):
         switched = under_scenario(model, extends, enable, disable)
     inherited = [(model.scenarios[extends].set, model.scenarios[extends].scale)] if extends else []
     return Scenario(name, switched, (*inherited, own))

@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from camdl_nb.decisions.batches.inputs import slug
 from camdl_nb.decisions.batches.plan import Plan
 from camdl_nb.decisions.batches.tasks import Piece, Task
 from camdl_nb.support.version import __version__
+from camdl_nb.support.wording import slug
 from camdl_nb.workflow.codec import json_text
 from camdl_nb.workflow.layout import FORMAT, RUN
 from camdl_nb.workflow.provenance import digest

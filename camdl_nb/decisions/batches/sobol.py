@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from camdl_nb.decisions.laws import Floats
+from camdl_nb.engine.kernel.layout import Floats
 
 COLUMNS = ("S1", "S1_ci_low", "S1_ci_high", "ST", "ST_ci_low", "ST_ci_high")
 RESAMPLES = 200  # enough for a standard error to within 5%

@@ -10,7 +10,7 @@ import polars as pl
 from camdl_nb.decisions.batches.outcomes import Course
 from camdl_nb.decisions.batches.plan import Plan, Space
 from camdl_nb.decisions.batches.sobol import COLUMNS, sobol_indices
-from camdl_nb.decisions.laws import Floats
+from camdl_nb.engine.kernel.layout import Floats
 from camdl_nb.workflow.executors import Executor
 
 QUANTILES = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}

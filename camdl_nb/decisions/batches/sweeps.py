@@ -5,12 +5,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from camdl_nb.decisions.laws import Floats
+from camdl_nb.engine.kernel.layout import Floats
+from camdl_nb.workflow.fit_file import LARGEST_SEED, is_seed
 from camdl_nb.workflow.keys import Table, is_number
 
 MOST_POINTS = 2_000_000
 MOST_SEEDS = 1_000_000
-_LARGEST_SEED = 2**63 - 1
 
 
 def read_seeds(config: Table) -> tuple[int, ...]:
@@ -19,7 +19,7 @@ def read_seeds(config: Table) -> tuple[int, ...]:
         table = config.table("seeds")
         listed = table.raw("list")
         start, n = (
-            table.integer("start", 1, least=0, most=_LARGEST_SEED),
+            table.integer("start", 1, least=0, most=LARGEST_SEED),
             table.integer("n", 1, most=MOST_SEEDS),
         )
         first = table.integer("from", 1, least=0)
@@ -32,9 +32,7 @@ def read_seeds(config: Table) -> tuple[int, ...]:
             if "list" in given
             else [*(range(first, last + 1) if "to" in given else range(start, start + n))]
         )
-    whole = isinstance(given, list) and all(
-        type(seed) is int and 0 <= seed <= _LARGEST_SEED for seed in given
-    )
+    whole = isinstance(given, list) and all(map(is_seed, given))
     if not (whole and given and len(set(given)) == len(given)):
         raise config.wrong("seeds", f"different whole numbers, as in {forms}")
     return tuple(given)

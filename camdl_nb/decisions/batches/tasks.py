@@ -11,9 +11,8 @@ import polars as pl
 from camdl_nb.decisions.batches import outcomes
 from camdl_nb.decisions.batches.outcomes import Course, Outcome, Quantity
 from camdl_nb.decisions.batches.plan import Plan, Scenario, Space
-from camdl_nb.decisions.laws import Floats
 from camdl_nb.engine.faults import ModelFault
-from camdl_nb.engine.kernel.layout import WIDTH
+from camdl_nb.engine.kernel.layout import WIDTH, Floats
 from camdl_nb.inference.simulation import Trajectories, simulate
 from camdl_nb.language.flat import FlatModel
 from camdl_nb.support.errors import CamdlError

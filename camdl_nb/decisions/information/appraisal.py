@@ -11,9 +11,9 @@ import polars as pl
 from camdl_nb.decisions.information import value
 from camdl_nb.decisions.information.draws import Draws
 from camdl_nb.decisions.information.question import Decision, Study
-from camdl_nb.decisions.laws import Floats
 from camdl_nb.decisions.progress import Counting
 from camdl_nb.decisions.uncertainty.outputs import stability
+from camdl_nb.engine.kernel.layout import Floats
 from camdl_nb.support.files import write_atomically
 from camdl_nb.support.version import __version__
 from camdl_nb.tables.writer import tsv_text

@@ -9,8 +9,8 @@ import polars as pl
 from camdl_nb.decisions.batches import store
 from camdl_nb.decisions.batches.summaries import parameter_column
 from camdl_nb.decisions.information.question import Decision, read_decision
-from camdl_nb.decisions.laws import Floats
 from camdl_nb.decisions.uncertainty.running import Propagation
+from camdl_nb.engine.kernel.layout import Floats
 from camdl_nb.support.errors import CamdlError, did_you_mean
 from camdl_nb.workflow.keys import Table
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from camdl_nb.decisions.information.value import LIKELIHOODS
-from camdl_nb.decisions.laws import Floats
+from camdl_nb.engine.kernel.layout import Floats
 from camdl_nb.support.errors import did_you_mean
 from camdl_nb.workflow.keys import Table, is_number
 

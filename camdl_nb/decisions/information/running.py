@@ -6,18 +6,18 @@ from pathlib import Path
 from typing import Any
 
 from camdl_nb.decisions.batches.batch_file import Given, read_experiment
-from camdl_nb.decisions.batches.inputs import locate, slug
+from camdl_nb.decisions.batches.inputs import locate
 from camdl_nb.decisions.batches.running import run_batch
 from camdl_nb.decisions.batches.store import StoredBatch, read_batch
 from camdl_nb.decisions.information.appraisal import Appraisal, appraise, write_appraisal
 from camdl_nb.decisions.information.draws import Draws, choose_design, from_batch, from_propagation
 from camdl_nb.decisions.information.question import Study, read_decision, read_study
-from camdl_nb.decisions.laws import Floats
 from camdl_nb.decisions.progress import Counting, silently
 from camdl_nb.decisions.uncertainty.running import Propagation
-from camdl_nb.support.files import parse_toml, read_source
+from camdl_nb.engine.kernel.layout import Floats
+from camdl_nb.support.wording import slug
 from camdl_nb.workflow.executors import open_executor
-from camdl_nb.workflow.keys import Source, Table
+from camdl_nb.workflow.keys import Table, read_document
 
 Written = tuple[Appraisal, Path]
 
@@ -55,8 +55,7 @@ class Question:
 
 def run_file(path: Path, params: Any, options: Options) -> Written:
     """Runs the experiment first, unless it is on disk. `params` replace the experiment's own."""
-    text = read_source(path)
-    question = Question(Table(parse_toml(text, str(path)), Source(str(path), text)), path.stem)
+    question = Question(read_document(path), path.stem)
     head = question.head
     named = {key: spelled for key in ("experiment", "batch") if (spelled := head.text(key, None))}
     if len(named) != 1:

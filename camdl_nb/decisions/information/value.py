@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from camdl_nb.decisions.laws import EDGE, Floats
+from camdl_nb.decisions.laws import EDGE
+from camdl_nb.engine.kernel.layout import Floats
 from camdl_nb.inference.seeds import generator
 from camdl_nb.support.stopping import check_stop
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from camdl_nb.decisions.laws import Floats
 from camdl_nb.decisions.uncertainty.calling import BAD_OUTPUT, Answer
+from camdl_nb.engine.kernel.layout import Floats
 
 ROBUST, CONTINGENT = 0.95, 0.70  # the dominance above which, and from which, a choice earns each word
 

@@ -5,7 +5,6 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from camdl_nb.decisions.laws import Correlations, Law, correlation_matrix, fixed
 from camdl_nb.decisions.uncertainty import kinds
 from camdl_nb.decisions.uncertainty.markdown import EXAMPLE, Section, find_section
 from camdl_nb.support.errors import CamdlError, Place, did_you_mean
-from camdl_nb.support.files import read_source
+from camdl_nb.support.files import read_source, user_path
 from camdl_nb.workflow.codec import plain
 from camdl_nb.workflow.provenance import digest
 
@@ -54,7 +53,7 @@ class Registry:
 def load_registry(registry: Any) -> Registry:
     """From the path of a Markdown or YAML file, from such text, or from its entries as Python values."""
     if isinstance(registry, os.PathLike) or (isinstance(registry, str) and not _is_text(registry)):
-        path = Path(registry).expanduser()
+        path = user_path(registry)
         needs_title = path.suffix.lower() not in (".yaml", ".yml")
         return parse_registry(read_source(path, MOST_BYTES), str(path), needs_title=needs_title)
     if not isinstance(registry, str):

@@ -6,10 +6,10 @@ from typing import Any
 
 import yaml
 
-from camdl_nb.decisions.laws import Floats
 from camdl_nb.decisions.uncertainty.calling import NOT_FINITE
 from camdl_nb.decisions.uncertainty.outputs import Outputs, describe_category, describe_scalar
 from camdl_nb.decisions.uncertainty.sources import HEURISTIC, POSTERIOR, PRIOR, PROFILE, Sources
+from camdl_nb.engine.kernel.layout import Floats
 from camdl_nb.support.errors import CamdlError, Place
 from camdl_nb.support.files import read_source
 from camdl_nb.workflow.layout import FORMAT, check_format

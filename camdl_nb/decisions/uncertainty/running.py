@@ -11,7 +11,6 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from camdl_nb.decisions.laws import Floats
 from camdl_nb.decisions.uncertainty import gate
 from camdl_nb.decisions.uncertainty.advice import Advice, advise
 from camdl_nb.decisions.uncertainty.calling import Call, Function, Means, call_all, takes_seed
@@ -21,10 +20,11 @@ from camdl_nb.decisions.uncertainty.registry import load_registry
 from camdl_nb.decisions.uncertainty.report import Report, build_report, draws_path, read_report, report_text
 from camdl_nb.decisions.uncertainty.sources import Sources
 from camdl_nb.decisions.uncertainty.surrogate import Calibration, Emulator, Training, calibrate, check_method
+from camdl_nb.engine.kernel.layout import Floats
 from camdl_nb.inference.seeds import generator
 from camdl_nb.support.checks import whole_number
 from camdl_nb.support.errors import CamdlError, Place
-from camdl_nb.support.files import write_atomically
+from camdl_nb.support.files import user_path, write_atomically
 from camdl_nb.tables.writer import tsv_text
 from camdl_nb.workflow.codec import plain
 from camdl_nb.workflow.layout import default_output_dir
@@ -51,7 +51,7 @@ class Propagation:
 
 
 def checked_run_dir(run_dir: Any) -> Path:
-    path = Path(run_dir).expanduser()
+    path = user_path(run_dir)
     if not path.is_dir():
         hint = f"Give the folder that holds {CITATIONS} and models/outcome_fn.py."
         raise CamdlError("There is no such folder.", Place(str(path)), hint)

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from camdl_nb.decisions.fitted import Evidence, find_evidence, profile_law
-from camdl_nb.decisions.laws import Beliefs, Floats, Law
+from camdl_nb.decisions.laws import Beliefs, Law
 from camdl_nb.decisions.uncertainty.registry import Registry, load_registry
+from camdl_nb.engine.kernel.layout import Floats
 from camdl_nb.inference.seeds import generator
 from camdl_nb.support.errors import CamdlError
 from camdl_nb.workflow.draws import read_draws

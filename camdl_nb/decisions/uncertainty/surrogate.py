@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from camdl_nb.decisions.laws import Floats
+from camdl_nb.engine.kernel.layout import Floats
 from camdl_nb.support.errors import CamdlError, did_you_mean
 from camdl_nb.support.stopping import check_stop
 

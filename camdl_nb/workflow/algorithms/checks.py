@@ -2,10 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
-from camdl_nb.inference.problem import Problem
 from camdl_nb.workflow import appraisal, notices
-from camdl_nb.workflow.holdout import joined
 from camdl_nb.workflow.inputs import Inputs
 from camdl_nb.workflow.job import Job
 from camdl_nb.workflow.keys import Table
@@ -27,6 +26,16 @@ class Checks:
             "holdout": self.scoring.cost * job.task.scores_holdout,
         }
 
+    def added(self, job: Job, result: Result) -> Result:
+        """With the dt ladder and the holdout, which run more filters at `result.params`."""
+        params = result.params
+        if self.ladder:
+            result = replace(result, dt_check=appraisal.check_dt(job, params, self.ladder))
+        if job.task.scores_holdout:
+            score = partial(appraisal.score_holdout, job, params, self.scoring)
+            result = replace(result, holdout=job.remember("holdout", Holdout, score))
+        return result
+
 
 def is_ode(table: Table) -> bool:
     return bool(table.resolved["backend"] == "ode")
@@ -40,20 +49,13 @@ def read_checks(table: Table) -> Checks:
     return Checks(scoring, appraisal.read_ladder(ladder, scoring))
 
 
-def check_fits(inputs: Inputs, stage: Stage, particles: int, threads: int) -> None:
+def check_fits(inputs: Inputs, stage: Stage, particles: int, threads: int, walks: int = 0) -> None:
     """The data must suit the backend and dt, and the filters the memory."""
-    problem = Problem(inputs.model, joined(inputs.data, inputs.holdout), stage.backend, inputs.plan.dt)
-    problem.check_memory(particles, threads)
+    inputs.problem(stage.backend, with_holdout=True).check_memory(particles, threads, walks)
 
 
 def checked(job: Job, result: Result, checks: Checks) -> Result:
-    """Add the checks that run more filters at `result.params`."""
-    if checks.ladder:
-        found = appraisal.check_dt(job, result.params, checks.ladder)
-        result = replace(result, dt_check=found, notices=(*result.notices, *notices.dt_notices(found)))
-    if job.task.scores_holdout:
-        holdout = job.remember(
-            "holdout", Holdout, lambda: appraisal.score_holdout(job, result.params, checks.scoring)
-        )
-        result = replace(result, holdout=holdout)
-    return result
+    """With the checks, and what a user should be told of them."""
+    result = checks.added(job, result)
+    found = notices.dt_notices(result.dt_check) if result.dt_check else ()
+    return replace(result, notices=(*result.notices, *found))

@@ -1,12 +1,15 @@
+import shlex
 import shutil
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import pytest
 
 import camdl_nb as cn
 from camdl_nb import CamdlError, CamdlWarning
+from camdl_nb.workflow.inputs import load_inputs
 from tests.workflow.fits.project import camdl, contents, edit, read
 
 FORCING = """
@@ -162,3 +165,38 @@ def test_a_newer_format_is_refused(project):
         with pytest.raises(CamdlError, match="Upgrade"):
             attempt()
     assert read(fit.path / "scout" / "run.json")["format"] == 2
+
+
+def test_a_replaced_stage_does_not_inherit_the_profiles_of_another_fit(project):
+    folder = project.folder / "results" / "scout"
+    camdl("fit", "scout", project.file, "--seed", 1)
+    cn.load(folder).profile("beta", points=5, particles=64, iterations=2, progress="none")
+    (folder / "notes.txt").write_text("mine")
+    camdl("fit", "scout", project.file, "--seed", 1, "--force")
+    assert list(folder.glob("profiles/*.json"))
+    project.edit("in_bed.tsv", "12\t14", "12\t40")
+    camdl("fit", "scout", project.file, "--seed", 1)
+    assert not list(folder.glob("profiles/*"))
+    assert (folder / "notes.txt").read_text() == "mine"
+
+
+def test_a_name_that_starts_with_a_tilde_is_an_ordinary_file(project):
+    (project.folder / "in_bed.tsv").rename(project.folder / "~old-data.tsv")
+    assert load_inputs(project.write(data={"observations": {"in_bed": "~old-data.tsv"}}).file).data
+
+
+def test_a_zip_with_a_password_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    with zipfile.ZipFile(tmp_path / "fit.zip", "w") as archive:
+        archive.writestr("run.json", "{}")
+        archive.filelist[0].flag_bits |= 1
+    with pytest.raises(CamdlError, match="has a password"):
+        cn.load(tmp_path / "fit.zip")
+
+
+def test_status_names_the_copy_of_a_model_whose_name_had_to_change(project):
+    (project.folder / "sir.camdl").rename(project.folder / "my model.camdl")
+    stages = {"scout": {"dt_check": {"enabled": False}}, "refine": None}
+    fit = project.write(model={"camdl": "my model.camdl"}, stages=stages).fit()
+    project.file.unlink()
+    assert Path(shlex.split(fit.status().rpartition("Next: ")[2])[2]).is_file()

@@ -210,3 +210,24 @@ def test_an_initial_value_moves_from_a_poor_start_to_the_exact_optimum(project):
     )
     assert fit.traces.filter(iteration=0)["I0"].max() < 15
     assert fit.chains["I0"].is_between(31.5, 39.5).all()
+
+
+def test_impossible_data_end_a_long_search_early(project, capsys):
+    project.edit("sir.camdl", "poisson(rate = projected)", "binomial(n = projected, p = 0.9)")
+    project.edit("in_bed.tsv", "0\t3", "0\t900")
+    project.write(stages={"scout": {"chains": 4, "iterations": 100}})
+    with pytest.raises(CamdlError, match=r"in_bed\.tsv:2: .* in_bed = 900 .* did better in 25 iterations"):
+        cn.fit(project.file, progress="plain")
+    log = capsys.readouterr().err
+    assert "no chain can explain the data yet" in log
+    assert "iter 100/100" not in log
+    assert not list(project.folder.glob("results/fits/*"))
+
+
+def test_a_step_can_be_given_to_a_whole_indexed_family(project):
+    project.edit("sir.camdl", "compartments {", "dimensions { term = [spring, autumn] }\ncompartments {")
+    project.edit("sir.camdl", "beta  :", "beta[term] :")
+    project.edit("sir.camdl", "@ beta *", "@ beta[spring] *")
+    stages = {"scout": {"rw_sd": {"beta": 0.05, "beta_autumn": 0.01}}, "refine": None}
+    summary = read(project.write(stages=stages).fit().path / "scout" / "scout_summary.json")
+    assert [summary["parameters"][f"beta_{term}"]["rw_sd"] for term in ("spring", "autumn")] == [0.05, 0.01]

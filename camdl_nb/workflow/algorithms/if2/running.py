@@ -8,23 +8,23 @@ import numpy as np
 import polars as pl
 
 from camdl_nb.inference.convergence import judge_gate, unsettled_gap
-from camdl_nb.inference.if2 import Cooling, If2Settings
+from camdl_nb.inference.if2 import ITERATION_COST, Cooling, If2Settings
 from camdl_nb.inference.problem import Problem
 from camdl_nb.inference.search import Estimand
 from camdl_nb.tables.writer import tsv_text
 from camdl_nb.workflow import appraisal, notices
+from camdl_nb.workflow.algorithms.checks import Checks
 from camdl_nb.workflow.algorithms.if2.chains import CLEAN_EVERY, CLEAN_PARTICLES, If2Chains
+from camdl_nb.workflow.algorithms.if2.lookout import Lookout
 from camdl_nb.workflow.algorithms.if2.profiling import profiles_cost, with_profiles
 from camdl_nb.workflow.algorithms.if2.settings import Settings
 from camdl_nb.workflow.estimands import depth_of, estimands_of, starting_points
-from camdl_nb.workflow.executors import Threads
 from camdl_nb.workflow.job import Job
 from camdl_nb.workflow.profile_findings import profile_notices
-from camdl_nb.workflow.records import ChainResult, Holdout, Notice, Result
+from camdl_nb.workflow.records import ChainResult, Notice, Result
 from camdl_nb.workflow.traces import agreement, good_chains, spread
 
 _DIAGNOSTICS = ("chain", "iteration", "loglik", "if2_perturbed_loglik", "ess_mean", "ess_min")
-_ITERATION_COST = 1.4  # against a plain filter
 
 
 def run(job: Job) -> Result:
@@ -32,7 +32,7 @@ def run(job: Job) -> Result:
     settings: Settings = task.stage.settings
     job.tracker.expect(_costs(job, settings))
     starts = starting_points(task, settings.chains, settings.init_method, settings.start_chains)
-    ends = job.run_chains(_chains(job, problem, starts))
+    ends = job.run_chains(_chains(job, problem, starts), Lookout(job, problem))
     traces = job.stage.traces()
     job.write("diagnostics.tsv", tsv_text(traces.select(_DIAGNOSTICS)))
 
@@ -60,7 +60,7 @@ def run(job: Job) -> Result:
 
 def _costs(job: Job, settings: Settings) -> dict[str, float]:
     per_iteration = (
-        _ITERATION_COST * settings.particles + min(settings.particles, CLEAN_PARTICLES) / CLEAN_EVERY
+        ITERATION_COST * settings.particles + min(settings.particles, CLEAN_PARTICLES) / CLEAN_EVERY
     )
     precise = _precise_scoring(settings).cost
     return {
@@ -82,8 +82,8 @@ def _chains(job: Job, problem: Problem, starts: Sequence[Mapping[str, float]]) -
         settings.particles,
         Cooling(settings.cooling, job.setup.n_times, settings.cooling_target_iters),
     )
-    spare = job.executor.workers // len(starts) if isinstance(job.executor, Threads) else 1
-    return If2Chains(problem, walk, starts, settings.iterations, task.seed, task.stage.name, max(1, spare))
+    threads = job.executor.threads_each(len(starts))
+    return If2Chains(problem, walk, starts, settings.iterations, task.seed, task.stage.name, threads)
 
 
 def _precise_scoring(settings: Settings) -> appraisal.Scoring:
@@ -148,14 +148,7 @@ def _next_rw_sd(job: Job, estimand: Estimand, value: float) -> float:
 def _checked(job: Job, result: Result) -> Result:
     """Add the checks that run more filters at the estimate."""
     settings: Settings = job.task.stage.settings
-    if settings.ladder:
-        result = replace(result, dt_check=appraisal.check_dt(job, result.params, settings.ladder))
-    if job.task.scores_holdout:
-        scoring = _precise_scoring(settings)
-        holdout = job.remember(
-            "holdout", Holdout, lambda: appraisal.score_holdout(job, result.params, scoring)
-        )
-        result = replace(result, holdout=holdout)
+    result = Checks(_precise_scoring(settings), settings.ladder).added(job, result)
     return with_profiles(job, result, settings.profiles) if settings.profiles else result
 
 

@@ -4,11 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from camdl_nb.inference.if2 import Cooling
-from camdl_nb.inference.problem import Problem
 from camdl_nb.inference.search import NEAR_BOUND, Estimand
-from camdl_nb.support.errors import CamdlError, did_you_mean
 from camdl_nb.workflow import appraisal, estimands
-from camdl_nb.workflow.holdout import joined
+from camdl_nb.workflow.algorithms.checks import check_fits
 from camdl_nb.workflow.inputs import Inputs, observation_times
 from camdl_nb.workflow.job import Task
 from camdl_nb.workflow.keys import Table
@@ -73,18 +71,13 @@ def _read_profiles(stage: Table) -> Budget | None:
 def check(inputs: Inputs, stage: Stage, threads: int) -> None:
     settings: Settings = stage.settings
     estimands.check_searchable(inputs, stage)
-    for name in settings.rw_sd.keys() - inputs.estimated.keys():
-        raise CamdlError(
-            f"There is an rw_sd for '{name}', which is not estimated.",
-            inputs.plan.place("stages", stage.name, "rw_sd"),
-            did_you_mean(name, inputs.estimated),
-        )
-    problem = Problem(inputs.model, joined(inputs.data, inputs.holdout), stage.backend, inputs.plan.dt)
+    estimands.check_rw_sd(inputs, stage, settings.rw_sd)
+
     ladder_particles = settings.ladder.scoring.particles if settings.ladder else 0
     largest = max(
         settings.particles, settings.scoring.particles, ladder_particles, settings.pfilter_particles or 0
     )
-    problem.check_memory(largest, threads, len(inputs.estimated))
+    check_fits(inputs, stage, largest, threads, len(inputs.estimated))
 
 
 def prepare(task: Task) -> Setup:
