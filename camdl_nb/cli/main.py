@@ -1,5 +1,7 @@
 """The `camdl` command: its list of subcommands, and errors without tracebacks."""
 
+import atexit
+import gc
 import sys
 import warnings
 
@@ -42,6 +44,9 @@ app.command()(surrogate)
 
 
 def main() -> None:
+    # Looking for cycles among the libraries, as they load and again at exit, is a fifth of a quick command.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
     arguments = sys.argv[1:]
     if arguments[:2] in (["simulate", "batch"], ["sim", "batch"]):

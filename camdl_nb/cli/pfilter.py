@@ -30,7 +30,7 @@ def pfilter(
     progress: ProgressStyle = "auto",
 ) -> None:
     """Estimate the log-likelihood with a particle filter."""
-    from camdl_nb.display.bars import counting
+    from camdl_nb.display.gauge import counting
     from camdl_nb.display.score_text import score_text
     from camdl_nb.inference.filtering import filtered_states
     from camdl_nb.inference.problem import Problem

@@ -37,7 +37,7 @@ def simulate(
     progress: ProgressStyle = "auto",
 ) -> None:
     """Simulate a model, and print its trajectory."""
-    from camdl_nb.display.bars import counting
+    from camdl_nb.display.gauge import counting
     from camdl_nb.inference import simulation
     from camdl_nb.support.cpus import thread_count
     from camdl_nb.support.files import write_atomically

@@ -57,24 +57,24 @@ class Bar:
 
 
 @contextmanager
-def counting(label: str, total: int, style: str = "auto") -> Iterator[Callable[[], None]]:
-    """Gives a function to call after each of `total` equal pieces of work. Progress goes to stderr."""
+def terminal_gauge(label: str, style: str) -> Iterator[Callable[[float], None]]:
+    """Gives a function to call with the fraction that is done. Progress goes to stderr."""
     style = settled_style(style, sys.stderr)
     bar = Bar(label, sys.stderr)
-    done, began, due = 0, 0.0, 0.0
+    first, began, due = 0.0, 0.0, 0.0
 
-    def advance() -> None:
-        nonlocal done, began, due
-        done, now = done + 1, time.monotonic()
-        if done == 1:  # the first piece also loaded the engine, and says nothing about the pace
-            began, due = now, now + QUIET_SECONDS
-        if style == "none" or now < due:
+    def advance(done: float) -> None:
+        nonlocal first, began, due
+        now = time.monotonic()
+        if not first:  # the first piece also loaded the engine, and says nothing about the pace
+            first, began, due = done, now, now + QUIET_SECONDS
+        if style == "none" or now < due or done <= first:
             return
-        left = time_left((now - began) * (total - done) / (done - 1))
+        left = time_left((now - began) * (1 - done) / (done - first))
         if style == "pretty":
-            bar.show(done / total, left)
+            bar.show(done, left)
         else:
-            print(f"{label} {done}/{total}, {left}", file=sys.stderr, flush=True)
+            print(f"{label} {done:.0%}, {left}", file=sys.stderr, flush=True)
         due = now + (0.1 if style == "pretty" else PLAIN_SECONDS)
 
     try:

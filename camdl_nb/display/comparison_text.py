@@ -87,16 +87,10 @@ def comparison_text(comparison: Comparison, format: str = "table", metrics: Sequ
         verdict = {"best": best, "verdict": headline, "warnings": comparison.warnings}
         return json_text({"baseline": baseline, **verdict, "models": rows})
     headers, body = cells(comparison, metrics)
-    grid = [[words.printable(cell) for cell in line] for line in (headers, *body)]
     if format == "md":
-        grid = [[words.markdown(cell) for cell in line] for line in grid]
-        lines = [
-            f"| {' | '.join(line)} |"
-            for line in (grid[0], ["---", *["---:"] * (len(headers) - 1)], *grid[1:])
-        ]
+        lines = words.markdown_table(headers, body, "---:")
     else:
-        first, *widths = (max(map(len, column)) for column in zip(*grid, strict=True))
-        lines = ["  ".join([name.ljust(first), *map(str.rjust, rest, widths)]) for name, *rest in grid]
+        lines = words.aligned([[words.printable(cell) for cell in line] for line in (headers, *body)])
     notes = [f"{headline} {detail}".strip(), *(f"⚠ {warning}" for warning in comparison.warnings)]
     notes += [f"Each Δ is against {baseline}, paired by observation."] * comparison.paired
     notes = [words.printable(note) for note in notes]

@@ -89,8 +89,7 @@ def _stage_document(status: StageStatus) -> dict[str, Any]:
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> list[str]:
-    lines = [header, ["---"] * len(header), *([words.markdown(cell) for cell in row] for row in rows)]
-    return [*(f"| {' | '.join(line)} |" for line in lines), ""]
+    return [*words.markdown_table(header, rows), ""]
 
 
 def _markdown(status: FitStatus) -> str:

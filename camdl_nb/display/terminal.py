@@ -11,12 +11,14 @@ from typing import TextIO
 from camdl_nb.display import posterior_text, words
 from camdl_nb.display.bars import PLAIN_SECONDS, Bar, settled_style, time_left
 from camdl_nb.display.summary_text import gate_lines, notice_lines
+from camdl_nb.support.wording import listed
 from camdl_nb.workflow.inputs import Inputs
 from camdl_nb.workflow.observer import Observer
 from camdl_nb.workflow.progress import Progress
 from camdl_nb.workflow.provenance import timestamp
 from camdl_nb.workflow.reading import StageRecord
 from camdl_nb.workflow.records import Searched, Setup
+from camdl_nb.workflow.traces import SCORE_COLUMNS
 
 MOST_PARAMETERS = 24
 
@@ -79,17 +81,14 @@ class Log(Observer):
             print(text, file=self._stream, flush=True)
 
     def fit_started(self, inputs: Inputs, root: Path, stages: list[str]) -> None:
-        def listed(names: Mapping[str, object]) -> str:
-            more = f" and {len(names) - MOST_PARAMETERS} more" * (len(names) > MOST_PARAMETERS)
-            return ", ".join(list(names)[:MOST_PARAMETERS]) + more or "nothing"
 
         from_file = inputs.plan.source is not None
         self.say(
             f"fit: {words.printable(inputs.path if from_file else inputs.path.stem)} "
             f"({words.counted(len(stages), 'stage')})",
             *[f"  model:    {words.printable(inputs.locate(inputs.plan.model))}"] * from_file,
-            f"  estimate: {listed(inputs.estimated)}",
-            f"  fixed:    {listed(inputs.fixed)}",
+            f"  estimate: {listed(inputs.estimated, MOST_PARAMETERS) or 'nothing'}",
+            f"  fixed:    {listed(inputs.fixed, MOST_PARAMETERS) or 'nothing'}",
             f"  output:   {words.printable(root)}",
         )
 
@@ -146,9 +145,7 @@ class PlainLog(Log):
         return due
 
     def chain_advanced(self, chain: int, steps: int, total: int, row: Mapping[str, float]) -> None:
-        score = next(
-            (row[key] for key in ("if2_perturbed_loglik", "log_likelihood", "loglik") if key in row), None
-        )
+        score = next((row[key] for key in SCORE_COLUMNS if key in row), None)
         if not self._brief and (self._due(chain) or steps == total):
             ending = "" if score is None else f" ll={score:.1f}"
             self.say(f"[{timestamp()}] fit chain {chain} iter {steps}/{total}{ending}")

@@ -3,6 +3,7 @@
 import math
 import os
 import re
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TextIO
 
 from camdl_nb.inference.convergence import DtCheck
@@ -82,3 +83,15 @@ def dt_verdict(check: DtCheck) -> str:
     }[check.verdict]
     legs = f"|Δ_leg1| = {fixed(abs(check.leg1), 2)}, |Δ_leg2| = {fixed(abs(check.leg2), 2)} nats"
     return f"{check.verdict.upper()}    ({legs} (vs τ = {check.tolerance:.2f}); {reading})"
+
+
+def aligned(rows: Sequence[Sequence[str]], justify: Callable[[str, int], str] = str.rjust) -> list[str]:
+    """Lines whose columns line up. The first column is of names, and so always to the left."""
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return ["  ".join([name.ljust(first), *map(justify, rest, widths)]).rstrip() for name, *rest in rows]
+
+
+def markdown_table(header: Sequence[str], rows: Iterable[Sequence[Any]], rule: str = "---") -> list[str]:
+    """`rule` aligns every column but the first."""
+    body = ([markdown(cell) for cell in row] for row in rows)
+    return [f"| {' | '.join(line)} |" for line in (header, ["---", *[rule] * (len(header) - 1)], *body)]

@@ -6,6 +6,7 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
+import platformdirs
 from lark import Lark, Token, Transformer, UnexpectedInput, v_args
 
 from camdl_nb.language import limits, syntax
@@ -35,7 +36,17 @@ def parse(text: str) -> Program:
 @cache
 def _parser() -> Lark:
     grammar = files(__package__).joinpath("grammar.lark").read_text(encoding="utf-8")
-    return Lark(grammar, parser="lalr", lexer="basic", transformer=_Builder())
+    return Lark(grammar, parser="lalr", lexer="basic", transformer=_Builder(), cache=_tables_file())
+
+
+def _tables_file() -> str | bool:
+    """Where Lark keeps its parse tables, which take longer to build than a small model takes to load."""
+    folder = platformdirs.user_cache_path("camdl_nb")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return False
+    return str(folder / "grammar.cache")  # Lark rebuilds one that is stale or damaged
 
 
 def _node(kind: str, text: str, *parts: Part) -> Node:

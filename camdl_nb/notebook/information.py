@@ -12,7 +12,7 @@ from camdl_nb.decisions.batches.store import read_batch
 from camdl_nb.decisions.information import running
 from camdl_nb.decisions.information.appraisal import Appraisal
 from camdl_nb.display.decisions.information import information_charts, information_sheet
-from camdl_nb.display.decisions.sheet import counter
+from camdl_nb.display.gauge import counter
 from camdl_nb.notebook.batch import Batch
 from camdl_nb.notebook.sheets import PathLike, Shown, optional_path, plotted, warn_of
 from camdl_nb.notebook.uncertainty import Uncertainty

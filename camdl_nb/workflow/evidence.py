@@ -15,12 +15,11 @@ from camdl_nb.workflow.audit import Finding, verify
 from camdl_nb.workflow.draws import predictive_params
 from camdl_nb.workflow.inputs import Inputs, load_copies
 from camdl_nb.workflow.reading import FitRecord, StageRecord
-from camdl_nb.workflow.traces import agreement
+from camdl_nb.workflow.traces import SCORE_COLUMNS, agreement
 
 REPLICATES = 200
 PARTICLES = 2000
 QUICK_DRAWS = 2e7  # about a fifth of a second
-SCORE_COLUMNS = ("if2_perturbed_loglik", "log_likelihood", "loglik")
 
 
 @dataclass(frozen=True)

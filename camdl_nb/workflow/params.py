@@ -33,7 +33,7 @@ class Conditions:
 
 
 def read_params(params: Any) -> Params:
-    """From nothing, a mapping, the path of a params file, or a fit, which has `params`, `backend` and `dt`."""
+    """From nothing, a mapping, the path of a params file, or a fit with `params`, `backend` and `dt`."""
     if params is None or isinstance(params, Mapping):
         return Params(params or {})
     if isinstance(params, Params):
@@ -63,7 +63,7 @@ def settle_conditions(
     disable: Iterable[str] = (),
     overrides: Mapping[str, float] | None = None,
 ) -> Conditions:
-    """Backend and dt are those asked for, else those of the fit behind `params`, else chain_binomial and 1."""
+    """Backend and dt are as asked, else those of the fit behind `params`, else chain_binomial and 1."""
     given = read_params(params)
     values = resolve_params(
         model, given.values, scenario=scenario, overrides=overrides or {}, source=given.source

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from camdl_nb.inference.convergence import chain_agreement
 from camdl_nb.inference.search import Estimand
 
+SCORE_COLUMNS = ("if2_perturbed_loglik", "log_likelihood", "loglik")  # the first present is shown
+
 
 def by_chain(traces: pl.DataFrame, name: str) -> NDArray[np.float64]:
     """[chain, iteration], up to the iteration that every chain has reached."""

@@ -19,8 +19,8 @@ def _chart(grid: Recovery, name: str) -> Chart:
     at, ticks = grid.places, {float(k): text for k, text in enumerate(grid.place_names)}
     marks: list[Mark] = []
     if name in grid.truth:
-        [row] = grid.coverage.filter(param=name).to_dicts() or [None]
-        marks += [Zone(y=(row["q05"], row["q95"]), label="central 90%")] if row else []
+        rows = grid.coverage.filter(param=name).to_dicts()
+        marks += [Zone(y=(row["q05"], row["q95"]), label="central 90%") for row in rows]
         marks.append(Threshold(y=grid.truth[name], label="truth", colour=INK))
     if (ends := grid.intervals(name)) is not None:
         marks.append(Segments(at, ends[:, 0], at, ends[:, 1], width=1.2, opacity=0.7, label="95% interval"))

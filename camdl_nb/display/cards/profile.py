@@ -97,7 +97,7 @@ def profiles_topic(evidence: Evidence) -> Topic | None:
         (
             html.code(_title(profile)),
             _ends(profile.interval) if profile.interval else "",
-            number(profile.interval and profile.interval.curvature, 3),
+            number(profile.interval.curvature if profile.interval else None, 3),
             html.badge(status, "identified" if status == "pass" else headline),
         )
         for profile, (status, headline, _) in zip(profiles, findings, strict=True)

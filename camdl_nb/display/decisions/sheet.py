@@ -1,18 +1,12 @@
 """A result laid out once, for both a card and a terminal."""
 
-import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import count
 
-from camdl_nb.decisions.progress import Counting
-from camdl_nb.display.bars import settled_style
-from camdl_nb.display.gauge import gauge
 from camdl_nb.display.kit import html
 from camdl_nb.display.kit.chart import Chart
 from camdl_nb.display.kit.palette import Status
-from camdl_nb.display.words import printable
+from camdl_nb.display.words import aligned, printable
 
 MOST_ROWS = 24
 _MARKS: dict[Status, str] = {"pass": "✓", "warn": "⚠", "fail": "✗", "info": "•"}
@@ -76,9 +70,7 @@ class Sheet:
 
 def _table(section: Section) -> Iterator[str]:
     rows = [[printable(cell) for cell in row] for row in (section.headers, *section.rows[:MOST_ROWS])]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        yield "  " + "  ".join(map(str.ljust, row, widths)).rstrip()
+    yield from (f"  {line}" for line in aligned(rows, str.ljust))
     if len(section.rows) > MOST_ROWS:
         yield f"  and {len(section.rows) - MOST_ROWS:,} more"
 
@@ -109,16 +101,3 @@ def share(fraction: float) -> str:
         if fraction < 0.5
         else ">99%"
     )
-
-
-def counter(style: str) -> Counting:
-    """Progress in the style that the user asked for."""
-    settled_style(style, sys.stderr)
-
-    @contextmanager
-    def counting(label: str, total: int) -> Iterator[Callable[[], None]]:
-        done = count(1)
-        with gauge(label, style) as show:
-            yield lambda: show(next(done) / total)
-
-    return counting
