@@ -9,6 +9,7 @@ from camdl_nb.display.kit.html import number
 from camdl_nb.display.kit.palette import Status
 from camdl_nb.inference.convergence import DECIBANS_PER_NAT
 from camdl_nb.support.errors import CamdlError, did_you_mean
+from camdl_nb.support.wording import markdown, printable
 from camdl_nb.workflow.codec import json_text
 from camdl_nb.workflow.comparison import CLEAR_AIC, Comparison
 
@@ -90,8 +91,8 @@ def comparison_text(comparison: Comparison, format: str = "table", metrics: Sequ
     if format == "md":
         lines = words.markdown_table(headers, body, "---:")
     else:
-        lines = words.aligned([[words.printable(cell) for cell in line] for line in (headers, *body)])
+        lines = words.aligned([[printable(cell) for cell in line] for line in (headers, *body)])
     notes = [f"{headline} {detail}".strip(), *(f"⚠ {warning}" for warning in comparison.warnings)]
     notes += [f"Each Δ is against {baseline}, paired by observation."] * comparison.paired
-    notes = [words.printable(note) for note in notes]
-    return "\n".join([*lines, "", *(map(words.markdown, notes) if format == "md" else notes)]) + "\n"
+    notes = [printable(note) for note in notes]
+    return "\n".join([*lines, "", *(map(markdown, notes) if format == "md" else notes)]) + "\n"

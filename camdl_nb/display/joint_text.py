@@ -9,6 +9,7 @@ from camdl_nb.display import words
 from camdl_nb.joint.records import Check, Outline, Progress, Record
 from camdl_nb.joint.store import Stored
 from camdl_nb.joint.verdict import CHECKED_HORIZON
+from camdl_nb.support.wording import printable
 
 LOG_SECONDS = 5.0
 
@@ -45,12 +46,12 @@ def gain(error: float, last_value_error: float) -> str:
 def outline_lines(outline: Outline) -> Iterator[str]:
     yield extent(outline)
     for part in outline.parts:
-        yield f"  {part.name:<19} {'on ' if part.on else 'off'}  {words.printable(part.detail)}"
+        yield f"  {part.name:<19} {'on ' if part.on else 'off'}  {printable(part.detail)}"
 
 
 def result_lines(stored: Stored) -> Iterator[str]:
     record = stored.record
-    yield f"joint {record.kind}: {words.printable(stored.folder)}"
+    yield f"joint {record.kind}: {printable(stored.folder)}"
     yield from outline_lines(record.outline)
     yield ""
     yield from _check_lines(record) if record.kind == "fit" else _score_lines(stored)

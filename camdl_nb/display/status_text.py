@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from camdl_nb.display import words
+from camdl_nb.support.wording import printable, span
 from camdl_nb.workflow import layout
 from camdl_nb.workflow.audit import Change, Finding
 from camdl_nb.workflow.inputs import locate
@@ -23,15 +24,13 @@ def status_text(status: FitStatus) -> str:
         blocks += _result_blocks(final, final.result)
     blocks += [list(_provenance(status)), list(_changed_inputs(status)), [f"Next: {_next_step(status)}"]]
     body = "\n\n".join("\n".join(f"  {line}" for line in block) for block in blocks if block)
-    return (
-        f"{words.printable(fit.path)}/ — {words.printable(fit.label or final.sources.model_name)}\n\n{body}\n"
-    )
+    return f"{printable(fit.path)}/ — {printable(fit.label or final.sources.model_name)}\n\n{body}\n"
 
 
 def brief_text(fit: FitRecord) -> str:
     """A few lines with the verdicts and the estimates, read from no file."""
     final, result = fit.final, fit.final.result
-    lines = [f"Fit of {words.printable(fit.label or final.sources.model_name)} (seed {final.setup.seed})"]
+    lines = [f"Fit of {printable(fit.label or final.sources.model_name)} (seed {final.setup.seed})"]
     lines += [
         f"  {each.name}: {_complete(each.result) if each.result else unfinished(each)}" for each in fit.stages
     ]
@@ -121,7 +120,7 @@ def _estimate(stage: StageRecord, result: Result, name: str) -> str:
         )
     elif searched.rw_sd is not None:
         parts.append(f"rw_sd={searched.rw_sd:<9.3g}")
-    parts.append(f"bounds={words.span(searched.bounds)}")
+    parts.append(f"bounds={span(searched.bounds)}")
     if name in result.intervals:
         parts.append(words.interval_words(result.intervals[name]))
     parts += ["(ivp)"] * searched.ivp
@@ -154,7 +153,7 @@ def _stage_provenance(status: StageStatus) -> Iterator[str]:
 
 
 def finding_lines(finding: Finding, prefix: str = "") -> list[str]:
-    lines = [f"{prefix}{words.printable(finding.file)}: ⚠ {finding.problem.upper()}"]
+    lines = [f"{prefix}{printable(finding.file)}: ⚠ {finding.problem.upper()}"]
     lines += [f"  {line}" for line in _change_lines(finding.changes, MOST_CHANGES)]
     if finding.unreadable:
         lines.append("  It can no longer be read.")
@@ -168,9 +167,9 @@ def finding_lines(finding: Finding, prefix: str = "") -> list[str]:
 
 def _change_lines(changes: Sequence[Change], most: int | None = None) -> list[str]:
     def shown(value: Any) -> str:
-        return "(absent)" if value is None else words.printable(str(value).replace("\t", "  ").strip())[:100]
+        return "(absent)" if value is None else printable(str(value).replace("\t", "  ").strip())[:100]
 
-    lines = [f"{words.printable(each.key)}: {shown(each.old)} → {shown(each.new)}" for each in changes[:most]]
+    lines = [f"{printable(each.key)}: {shown(each.old)} → {shown(each.new)}" for each in changes[:most]]
     return lines + [f"and {len(changes) - len(lines)} more"] * (len(changes) > len(lines))
 
 

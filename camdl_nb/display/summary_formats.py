@@ -8,6 +8,7 @@ from camdl_nb.display import posterior_text, words
 from camdl_nb.display.status_text import finding_lines, unfinished
 from camdl_nb.display.summary_text import summary_text
 from camdl_nb.support.errors import CamdlError, did_you_mean
+from camdl_nb.support.wording import markdown
 from camdl_nb.workflow.codec import json_text
 from camdl_nb.workflow.layout import FORMAT
 from camdl_nb.workflow.provenance import content_hash
@@ -95,16 +96,16 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> list[str]:
 def _markdown(status: FitStatus) -> str:
     fit = status.fit
     lines = [
-        f"# {words.markdown(fit.label or fit.final.sources.model_name)}",
+        f"# {markdown(fit.label or fit.final.sources.model_name)}",
         "",
-        words.markdown(fit.path),
+        markdown(fit.path),
         "",
     ]
     for each in status.stages:
         stage, result = each.stage, each.stage.result
-        lines += [f"## {words.markdown(stage.name)}", ""]
+        lines += [f"## {markdown(stage.name)}", ""]
         if result is None:
-            lines += [words.markdown(unfinished(stage)), ""]
+            lines += [markdown(unfinished(stage)), ""]
             continue
         lines += _table(["Check", "Result"], _checks(each, result))
         lines += (
@@ -125,9 +126,7 @@ def _markdown(status: FitStatus) -> str:
         ) * bool(result.best_chain)
         remarks = [f"⚠ {notice.text}" for notice in result.notices]
         remarks += [" ".join(finding_lines(edit)) for edit in each.edits]
-        lines += (
-            [*(f"- {words.markdown(' '.join(remark.split()))}" for remark in remarks), ""] if remarks else []
-        )
+        lines += [*(f"- {markdown(' '.join(remark.split()))}" for remark in remarks), ""] if remarks else []
     return "\n".join(lines)
 
 

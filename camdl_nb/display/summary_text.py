@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from camdl_nb.display import posterior_text, words
 from camdl_nb.display.status_text import finding_lines, unfinished
 from camdl_nb.inference.convergence import DtCheck, Gate
+from camdl_nb.support.wording import printable
 from camdl_nb.workflow.audit import Finding
 from camdl_nb.workflow.reading import StageRecord
 from camdl_nb.workflow.records import Ess, Notice, Result
@@ -16,9 +17,9 @@ WIDTH = 78
 
 def summary_text(status: FitStatus) -> str:
     fit = status.fit
-    lines = [f"{words.printable(fit.path)}/", f"  camdl_nb {fit.stages[-1].version}"]
+    lines = [f"{printable(fit.path)}/", f"  camdl_nb {fit.stages[-1].version}"]
     if fit.label:
-        lines.append(f"  label: {words.printable(fit.label)}")
+        lines.append(f"  label: {printable(fit.label)}")
     for each in status.stages:
         lines += ["", f"══ {each.stage.name} ".ljust(WIDTH, "═")]
         for block in _blocks(each.stage, each.edits):

@@ -11,7 +11,7 @@ from typing import TextIO
 from camdl_nb.display import posterior_text, words
 from camdl_nb.display.bars import PLAIN_SECONDS, Bar, settled_style, time_left
 from camdl_nb.display.summary_text import gate_lines, notice_lines
-from camdl_nb.support.wording import listed
+from camdl_nb.support.wording import listed, printable, span
 from camdl_nb.workflow.inputs import Inputs
 from camdl_nb.workflow.observer import Observer
 from camdl_nb.workflow.progress import Progress
@@ -36,7 +36,7 @@ def banner(setup: Setup) -> Iterator[str]:
     cooling = [f"cooling={setup.keys['cooling']:g}"] if setup.cooling else []
     yield ", ".join([f"running {' × '.join(budget)}", *cooling, f"dt={setup.dt:g}", f"seed={setup.seed}"])
     if origin := setup.starts_from:
-        yield f"starting from {words.printable(origin.stage)} (loglik {origin.loglik:.1f})"
+        yield f"starting from {printable(origin.stage)} (loglik {origin.loglik:.1f})"
     yield from ("", "observations:", *(f"  {line}" for line in setup.streams))
     if setup.estimated:
         yield from ("", "transforms:")
@@ -59,7 +59,7 @@ def banner(setup: Setup) -> Iterator[str]:
 
 
 def _transform(searched: Searched) -> str:
-    text = f"{searched.transform:<8} {words.span(searched.bounds):<14} start={words.short(searched.start):<8}"
+    text = f"{searched.transform:<8} {span(searched.bounds):<14} start={words.short(searched.start):<8}"
     if searched.rw_sd is None:
         return text
     size = f"{searched.rw_sd:.4f}" if 0.01 <= searched.rw_sd < 100 else f"{searched.rw_sd:.3g}"
@@ -84,12 +84,12 @@ class Log(Observer):
 
         from_file = inputs.plan.source is not None
         self.say(
-            f"fit: {words.printable(inputs.path if from_file else inputs.path.stem)} "
+            f"fit: {printable(inputs.path if from_file else inputs.path.stem)} "
             f"({words.counted(len(stages), 'stage')})",
-            *[f"  model:    {words.printable(inputs.locate(inputs.plan.model))}"] * from_file,
+            *[f"  model:    {printable(inputs.locate(inputs.plan.model))}"] * from_file,
             f"  estimate: {listed(inputs.estimated, MOST_PARAMETERS) or 'nothing'}",
             f"  fixed:    {listed(inputs.fixed, MOST_PARAMETERS) or 'nothing'}",
-            f"  output:   {words.printable(root)}",
+            f"  output:   {printable(root)}",
         )
 
     def cell_started(self, folder: Path, number: int, count: int) -> None:
@@ -120,7 +120,7 @@ class Log(Observer):
         self.say(
             *(line for notice in result.notices if notice.kind != "dt" for line in notice_lines(notice)),
             *[""] * (not self._brief),
-            f"{stage.name} complete in {words.duration(stage.seconds)}: {words.printable(stage.path)}/",
+            f"{stage.name} complete in {words.duration(stage.seconds)}: {printable(stage.path)}/",
             f"  best loglik: {result.loglik:.1f} (chain {result.best_chain})"
             if result.best_chain
             else f"  loglik: {result.loglik:.1f}",

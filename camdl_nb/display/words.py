@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TextIO
 
 from camdl_nb.inference.convergence import DtCheck
+from camdl_nb.support.wording import markdown
 from camdl_nb.workflow.records import Interval
 
 _COLOURS = {"✓": 32, "PASS": 32, "✗": 31, "FAIL": 31, "⚠": 33, "MARGINAL": 33}
@@ -34,10 +35,6 @@ def precise(value: float) -> str:
     return f"{value:.6f}" if 0.01 <= abs(value) < 1e9 else f"{value:.6g}"
 
 
-def span(ends: tuple[float, float]) -> str:
-    return f"[{ends[0]:g}, {ends[1]:g}]"
-
-
 def counted(number: int, noun: str) -> str:
     return f"{number} {noun}{'s' * (number != 1)}"
 
@@ -47,16 +44,6 @@ def duration(seconds: float) -> str:
         return f"{seconds:.1f}s"
     minutes, rest = divmod(round(seconds), 60)
     return f"{minutes}m {rest:02}s" if minutes < 60 else f"{minutes // 60}h {minutes % 60:02}m"
-
-
-def printable(text: Any) -> str:
-    """A user's text on one line, with nothing in it that a terminal would act on."""
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in str(text))
-
-
-def markdown(text: Any) -> str:
-    """A user's text, with nothing in it that Markdown would act on."""
-    return re.sub(r"([\\`*_\[\]<>|&$~#])", r"\\\1", printable(text))
 
 
 def wants_colour(stream: TextIO) -> bool:

@@ -30,12 +30,12 @@ from camdl_nb.language.units import DAYS_IN
 from camdl_nb.language.vocabulary import read_date
 from camdl_nb.support.collector import collector_paused
 from camdl_nb.support.errors import CamdlError, Place
-from camdl_nb.support.files import decode_source, read_source
+from camdl_nb.support.files import decode_source, read_source, user_path
 
 
 def load_model(path: str | os.PathLike[str]) -> FlatModel:
     """The model in a file. The files that it reads are found beside it."""
-    path = Path(path)
+    path = user_path(path)
     return parse_model(read_source(path, limits.MODEL_BYTES), name=str(path), folder=path.parent)
 
 

@@ -23,7 +23,7 @@ PRIORS = {
     "gamma": ("shape", "rate"),
     "exponential": ("rate",),
 }
-_ANY_SIGN = ("lower", "upper", "mu")
+ANY_SIGN = ("lower", "upper", "mu")  # the other arguments must be positive
 
 
 def declare_parameters(program: Program, lowering: Lowering) -> None:
@@ -100,7 +100,7 @@ def _prior(call: Node, env: Env, lowering: Lowering) -> Prior:
         if any(node.op in ("pop", "time", "dt", "curve") for node in nodes([value])):
             cause = "A prior cannot depend on compartments or time."
             raise Mistake(options[key], cause, "Use numbers and other parameters.")
-        if value.op == "const" and key not in _ANY_SIGN:
+        if value.op == "const" and key not in ANY_SIGN:
             lowering.positive(options[key], env)
     low, high = args.get("lower"), args.get("upper")
     if low and high and low.op == high.op == "const" and low.value >= high.value:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from camdl_nb.language.expr import Expr
+from camdl_nb.language.flat import Prior
 
 COMPARISONS = {"==": "eq", "!=": "ne", "<": "lt", ">": "gt", "<=": "le", ">=": "ge"}
 
@@ -34,6 +35,10 @@ def show(expr: Expr, limit: int = 200) -> str:
         else:
             stack.append(_pieces(*piece))
     return text if len(text) <= limit else text[: max(0, limit - 3)] + "..."
+
+
+def show_prior(prior: Prior) -> str:
+    return f"{prior.family}({', '.join(f'{key} = {show(arg)}' for key, arg in prior.args.items())})"
 
 
 def _pieces(expr: Expr, needed: int) -> Iterator[_Piece]:

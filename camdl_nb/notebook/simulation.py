@@ -11,6 +11,7 @@ from camdl_nb.display.charts.series import in_rows, state_chart, stream_charts
 from camdl_nb.display.kit.chart import Chart, plot
 from camdl_nb.inference.envelopes import Envelope, state_envelopes, stream_envelopes
 from camdl_nb.inference.simulation import Trajectories
+from camdl_nb.support.wording import printable
 from camdl_nb.workflow.frames import observation_frame, trajectory_frame
 from camdl_nb.workflow.params import Conditions
 
@@ -24,7 +25,7 @@ class Simulation:
     def __repr__(self) -> str:
         at, count = self._conditions, words.counted(self._simulated.replicates, "replicate")
         method = f"{at.backend}, dt = {at.dt:g}, seed {self._seed}"
-        return f"Simulation of {words.printable(at.model.name)}: {count} ({method})"
+        return f"Simulation of {printable(at.model.name)}: {count} ({method})"
 
     def _repr_html_(self) -> str:
         return simulation_card(

@@ -34,3 +34,8 @@ def printable(text: Any) -> str:
 def slug(name: str, otherwise: str = "unnamed") -> str:
     """A user's name as part of a path."""
     return re.sub(r"[^\w-]+", "_", name, flags=re.ASCII).strip("_")[:40] or otherwise
+
+
+def markdown(text: Any) -> str:
+    """A user's text, with nothing in it that Markdown would act on."""
+    return re.sub(r"([\\`*_\[\]<>|&$~#])", r"\\\1", printable(text))

@@ -34,7 +34,9 @@ def check_searchable(inputs: Inputs, stage: Stage) -> None:
         )
     for each in estimands_of(inputs):
         start = inputs.estimated[each.name].start
-        if each.transform == "log" and each.low < 0:
+        if each.low == each.high:
+            cause, hint = f"is held at {each.low:g} by the model's bounds", "Fix it, or widen them."
+        elif each.transform == "log" and each.low < 0:
             cause, hint = "has the log transform, but may be negative", "Raise its lower bound to 0 or more."
         elif each.transform == "logit" and each.middle is None:
             cause, hint = "has the logit transform, but an infinite bound", "Give it bounds = [LOWER, UPPER]."

@@ -2,11 +2,10 @@
 
 import math
 
-from camdl_nb.language.parameters import PRIORS
+from camdl_nb.language.parameters import ANY_SIGN, PRIORS
 from camdl_nb.support.errors import did_you_mean
 from camdl_nb.workflow.keys import Table
 
-_ANY_SIGN = ("lower", "upper", "mu", "mean")
 _FILE_NAMES = {"normal": ("mean", "sd")}  # where a fit file's names are not the model's
 
 
@@ -24,7 +23,7 @@ def read_prior(table: Table) -> dict[str, dict[str, float]]:
     if family == "uniform" and not given.values:
         return {family: {}}
     keys = PRIORS[family] if PRIORS[family][0] in given else _FILE_NAMES.get(family, PRIORS[family])
-    args = {key: given.number(key, above=-math.inf if key in _ANY_SIGN else 0) for key in keys}
+    args = {key: given.number(key, above=-math.inf if key in (*ANY_SIGN, "mean") else 0) for key in keys}
     given.finish()
     if family == "uniform" and args["lower"] >= args["upper"]:
         raise given.error(

@@ -10,7 +10,8 @@ from camdl_nb.display.kit import html
 from camdl_nb.display.kit.html import Html
 from camdl_nb.display.kit.svg import shortened
 from camdl_nb.language.flat import FlatModel, Parameter, Stream, Transition
-from camdl_nb.language.show import show
+from camdl_nb.language.show import show, show_prior
+from camdl_nb.support.wording import printable, span
 
 Declared = TypeVar("Declared", Parameter, Stream, Transition)
 _ROWS_IN_VIEW = 8
@@ -57,7 +58,7 @@ def _size(model: FlatModel) -> str:
 
 
 def model_text(model: FlatModel) -> str:
-    lines = [f"Model {words.printable(model.name)}: {_size(model)}"]
+    lines = [f"Model {printable(model.name)}: {_size(model)}"]
     lines += [
         f"  {name}: {flow} @ {shortened(rate, 80)}" for name, flow, rate in _transition_rows(model)[:20]
     ]
@@ -70,20 +71,15 @@ def _parameters(model: FlatModel) -> Html:
     columns: dict[str, list[object]] = {
         "parameter": [html.code(_indexed(each)) for each in declared],
         "kind": [each.kind for each in declared],
-        "bounds": [words.span(each.bounds) if each.bounds else "" for each in declared],
+        "bounds": [span(each.bounds) if each.bounds else "" for each in declared],
         "value": [
             "" if each.default is None or each.strata else html.number(each.default) for each in declared
         ],
-        "prior": [_prior(each) for each in declared],
+        "prior": [show_prior(each.prior) if each.prior else "" for each in declared],
         "meaning": [each.description for each in declared],
     }
     used = {name: cells for name, cells in columns.items() if any(cells)}
     return html.table(list(used), zip(*used.values(), strict=True))
-
-
-def _prior(parameter: Parameter) -> str:
-    prior = parameter.prior
-    return f"{prior.family}({', '.join(f'{k} = {show(v)}' for k, v in prior.args.items())})" if prior else ""
 
 
 def _observations(model: FlatModel) -> Html:

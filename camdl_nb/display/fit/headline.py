@@ -10,6 +10,7 @@ from camdl_nb.display.fit.particulars import agreement_badge
 from camdl_nb.display.fit.topic import Topic
 from camdl_nb.display.kit import html
 from camdl_nb.display.kit.html import Html, number
+from camdl_nb.support.wording import in_words
 from camdl_nb.workflow.evidence import Evidence
 from camdl_nb.workflow.reading import FitRecord, StageRecord
 from camdl_nb.workflow.records import Result
@@ -51,7 +52,7 @@ def verdict(stage: StageRecord, topics: Mapping[str, Topic]) -> Html:
     passed = [phrase for key, phrase in _ASSURANCES.items() if key in topics and topics[key].status == "pass"]
     if not passed:
         return html.verdict("info", "The stage has finished, and raised no warning.")
-    listed = " and ".join(filter(None, [", ".join(passed[:-1]), passed[-1]]))
+    listed = in_words(passed)
     if stage.name != stage.declared[-1]:
         advice = [f"It only prepares the way: take the estimate from {stage.declared[-1]}."]
         return html.verdict("pass", f"This stage passes its checks: {listed}.", *advice)

@@ -8,6 +8,7 @@ from camdl_nb.display.fit.topic import Topic
 from camdl_nb.display.kit import html
 from camdl_nb.display.kit.html import Html, number
 from camdl_nb.display.kit.palette import Status, chain_colour
+from camdl_nb.support.wording import span
 from camdl_nb.workflow.evidence import Evidence
 from camdl_nb.workflow.sampler_evidence import is_sampler
 
@@ -51,7 +52,7 @@ def estimates(evidence: Evidence) -> Topic | None:
             html.code(name),
             number(result.params[name], 6),
             agreement_badge(result.agreement[name], limit, "") if name in result.agreement else "",
-            f"{words.span(searched.bounds)}, {searched.transform}",
+            f"{span(searched.bounds)}, {searched.transform}",
         )
         for name, searched in setup.estimated.items()
     ]

@@ -21,8 +21,7 @@ becomes a HoloViews plot through `chart.plot`.
 True
 
 - `html`: card, verdict, key_numbers, table, frame, facts, fold, explain, row, badge, meter, code, number.
-- `chart`: Line, Lines, Band, Points, Segments, Boxes, HeatMap, Threshold, Zone; bar_chart, interval_chart,
-  histogram.
+- `chart`: Line, Lines, Band, Points, Segments, Boxes, HeatMap, Threshold, Zone; bar_chart, histogram.
 - `palette`: the colours. They, and all of the above, read on light and dark themes alike.
 - `chart.plot(*charts)`: a themed HoloViews object. Its notebook output carries an SVG still for GitHub.
 - `live.LiveView`: a throttled output, updated in place, that ends as a static card.

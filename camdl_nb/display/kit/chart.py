@@ -210,32 +210,13 @@ def plot(*charts: Chart, columns: int = 3) -> Any:
     return interactive.plot(*charts, columns=columns)
 
 
-def _named_chart(marks: Sequence[Mark], names: Sequence[str], x: Axis, options: Mapping[str, Any]) -> Chart:
-    return Chart(marks, x=x, y=Axis.of_names(names), **{"height": 76 + 22 * len(names), **options})
-
-
 def bar_chart(
     names: Sequence[str], values: ArrayLike, *extra: Mark, x: Axis, colour: str = BLUE, **options: Any
 ) -> Chart:
     """A horizontal bar for each name. `extra` marks go on top, and `options` are those of `Chart`."""
     at = np.arange(len(names))
-    return _named_chart([Boxes(0, at - 0.32, values, at + 0.32, colour=colour), *extra], names, x, options)
-
-
-def interval_chart(
-    names: Sequence[str],
-    low: ArrayLike,
-    middle: ArrayLike,
-    high: ArrayLike,
-    *extra: Mark,
-    x: Axis,
-    colour: str = BLUE,
-    **options: Any,
-) -> Chart:
-    """A point on a horizontal interval for each name."""
-    at = np.arange(len(names))
-    marks = [Segments(low, at, high, at, colour=colour, width=2.4), Points(middle, at, colour=colour, size=8)]
-    return _named_chart([*marks, *extra], names, x, options)
+    marks = [Boxes(0, at - 0.32, values, at + 0.32, colour=colour), *extra]
+    return Chart(marks, x=x, y=Axis.of_names(names), **{"height": 76 + 22 * len(names), **options})
 
 
 def histogram(values: ArrayLike, *, bins: ArrayLike = 30, colour: str = BLUE, label: str = "") -> Boxes:

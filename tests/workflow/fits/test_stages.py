@@ -231,3 +231,10 @@ def test_a_step_can_be_given_to_a_whole_indexed_family(project):
     stages = {"scout": {"rw_sd": {"beta": 0.05, "beta_autumn": 0.01}}, "refine": None}
     summary = read(project.write(stages=stages).fit().path / "scout" / "scout_summary.json")
     assert [summary["parameters"][f"beta_{term}"]["rw_sd"] for term in ("spring", "autumn")] == [0.05, 0.01]
+
+
+def test_a_parameter_whose_bounds_meet_cannot_be_estimated(project):
+    project.edit("sir.camdl", "gamma : rate in [0.1, 1.0]", "gamma : rate in [0.5, 0.5]")
+    project.write(estimate={"gamma": {"bounds": None, "transform": "logit"}})
+    with pytest.raises(CamdlError, match=r"'gamma' is held at 0\.5"):
+        project.fit()
