@@ -61,8 +61,8 @@ def _provenance(record: Record) -> html.Html:
 
 def _gains(errors: dict[str, tuple[float, float]], when: str) -> html.Html:
     tiles = {charts.name_of(signal): text.gain(*pair) for signal, pair in errors.items()}
-    meaning = f"Forecast error {CHECKED_HORIZON} days ahead, against repeating the last value, {when}."
-    return html.join([html.key_numbers(tiles), html.explain(meaning)])
+    meaning = f"Forecasts {CHECKED_HORIZON} days ahead, compared with repeating the last value, {when}:"
+    return html.join([html.explain(meaning), html.key_numbers(tiles)])
 
 
 def _fit_body(stored: Stored) -> Iterator[object]:
@@ -71,12 +71,9 @@ def _fit_body(stored: Stored) -> Iterator[object]:
     yield _gains(errors, f"on the days held out from {record.held_out_from}")
     yield html.row(*charts.latent_charts(stored, region))
     yield html.explain(text.level_note(record))
-    others = (
-        html.explain("For another region, use .plot(region).") if len(record.outline.regions) > 1 else None
-    )
-    yield html.fold(
-        "Signals and forecasts", html.row(*charts.signal_charts(stored, region)), others, note=region
-    )
+    bands = html.explain("The bands are 50% and 90% intervals. For another region, use .plot(region).")
+    signals = html.row(*charts.signal_charts(stored, region))
+    yield html.fold("Signals and forecasts", bands, signals, note=region)
     if len(variants := stored.table("variant_risk")):
         relative = html.explain(f"Per infection, relative to {variants['variant'][0]}.")
         rows = [

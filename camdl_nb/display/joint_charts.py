@@ -14,7 +14,7 @@ from camdl_nb.joint.store import Stored
 NAMES = {"hospital_occupancy": "beds occupied", "hospitalizations": "admissions"}
 COLOURS = {"wastewater": GREEN, "cases": ORANGE, "deaths": PURPLE, "physics": GREY}
 METHOD_COLOURS = {"joint": BLUE, "last_value": GREY, "exp_smoothing": ORANGE}
-SHOWN_DAYS = 300  # of a signal before its forecast, which would otherwise be a sliver
+SHOWN_DAYS = 210  # of a signal before its forecast, which would otherwise be a sliver
 _EPOCH = datetime.date(1970, 1, 1)
 
 
@@ -100,7 +100,7 @@ def signal_charts(stored: Stored, region: str) -> list[Chart]:
                     ahead["lower_90"],
                     ahead["upper_90"],
                     colour=colour,
-                    label="forecast, 50% and 90%",
+                    label="forecast",
                 ),
                 Band(_days(ahead), ahead["lower_50"], ahead["upper_50"], colour=colour),
                 Line(_days(ahead), ahead["median"], colour=colour, dashed=True),
@@ -132,7 +132,7 @@ def loss_charts(losses: pl.DataFrame) -> list[Chart]:
     step = Axis("step", limits=(0, None), whole=True)
     return [
         Chart(totals, x=step, y=Axis("loss"), title="Total loss"),
-        Chart(heads, x=step, y=Axis("loss", log=True), title="Each term, on the held-out days"),
+        Chart(heads, x=step, y=Axis("loss", log=True), title="Held out"),
     ]
 
 

@@ -40,7 +40,7 @@ def level_note(record: Record) -> str:
 def gain(error: float, last_value_error: float) -> str:
     if math.isnan(error) or not last_value_error:
         return "–"
-    return f"{error / last_value_error - 1:+.0%}".replace("-", "−")
+    return f"{abs(error / last_value_error - 1):.0%} {'better' if error < last_value_error else 'worse'}"
 
 
 def outline_lines(outline: Outline) -> Iterator[str]:
@@ -62,9 +62,9 @@ def result_lines(stored: Stored) -> Iterator[str]:
 
 def _check_lines(record: Record) -> Iterator[str]:
     def line(check: Check) -> str:
-        if math.isnan(check.error):
-            return "no values to check"
-        return f"{check.error:.3f}  {gain(check.error, check.last_value_error)} against the last value"
+        if math.isnan(check.error) or not check.last_value_error:
+            return "nothing to check against"
+        return f"{check.error:.3f}  {gain(check.error, check.last_value_error)} than the last value"
 
     yield f"error {CHECKED_HORIZON} days ahead, on the days held out from {record.held_out_from}:"
     yield from (f"  {check.signal:<19} {line(check)}" for check in record.checks)

@@ -135,6 +135,10 @@ class JointFit(_Result):
 
     def plot(self, region: str | None = None, *, truth: pl.DataFrame | None = None) -> Any:
         """A region's infections, R_t, signals and forecasts; by default, the most populous region's."""
+        if truth is not None and not (
+            isinstance(truth, pl.DataFrame) and {"date", "region"} <= set(truth.columns)
+        ):
+            raise CamdlError("truth is not a Polars frame with a date and a region.", hint="Give data.truth.")
         region = self._stored.region(region)
         latent = joint_charts.latent_charts(self._stored, region, truth)
         return _plot(*latent, *joint_charts.signal_charts(self._stored, region))

@@ -24,7 +24,11 @@ def camdl(*arguments):
 
 
 def test_a_resumed_fit_ends_on_the_same_numbers(data, tmp_path):
-    news = []
+    weekly = pl.DataFrame({"date": data.tables["observations"]["date"][:300:7], "factor": range(1, 44)})
+    mobility = weekly.join(data.tables["mobility"], how="cross").with_columns(
+        flow=pl.col("flow") * pl.col("factor")
+    )
+    data, news = joint.Data(**data.tables | {"mobility": mobility}), []
 
     def interrupt(progress):
         if progress.step == 20:
@@ -38,6 +42,7 @@ def test_a_resumed_fit_ends_on_the_same_numbers(data, tmp_path):
     assert [progress.step for progress in news if progress.phase.startswith("training")] == [30, 40]
     assert "step 42 of 42" in progress_card(news[-1])
     whole = joint.fit(data, steps=40, out=tmp_path / "whole")
+    assert "flows by day" in repr(whole)
     for name in ("latent.tsv", "forecast.tsv", "losses.tsv"):
         assert (whole.path / name).read_bytes() == (tmp_path / "broken" / name).read_bytes()
 
