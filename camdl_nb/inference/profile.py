@@ -23,6 +23,7 @@ FARTHEST = 1e4  # without a bound, the factor from the estimate at which a side 
 NOISY = 0.75  # nats of scatter
 RIDGE = 0.9  # the size of correlation from which two parameters are said to trade off
 AGAINST_BOUND = 0.04  # of the range; a swarm's mean stays a little inside a bound that it presses on
+STILL_RISING = 0.35  # nats over the outer half of an open interval; a peak on the bound gives 0.48
 MISSED_PEAK = 1.0  # nats, beyond the Monte Carlo error
 
 
@@ -108,6 +109,17 @@ class Profile:
         if outer is None or self.points[outer].error or (self.curve and not self.terrain.too_deep(outer)):
             return None
         return self.points[outer].params[axis.name]
+
+    @cached_property
+    def rises_to(self) -> float | None:
+        """The end of the range, if the curve is still climbing there rather than level."""
+        curve = self.curve
+        if not curve or (curve.low is None) == (curve.high is None):
+            return None
+        closed, end = (curve.low, -1) if curve.high is None else (curve.high, 0)
+        halfway = np.interp((curve.positions[end] + (closed or 0.0)) / 2, curve.positions, curve.logliks)
+        rising = curve.logliks[end] - halfway > STILL_RISING + curve.noise
+        return float(self.values(self.names[0])[end]) if rising else None
 
     @cached_property
     def stoppers(self) -> tuple[str, ...]:

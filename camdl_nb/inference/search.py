@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -11,6 +11,7 @@ Transform = Literal["log", "logit", "identity"]
 
 EDGE = 1e-10  # keeps a value on a bound finite on the logit scale
 NEAR_BOUND = 0.01
+IN_REACH = 0.1  # of the range, or in logs if that is more
 
 # Automatic steps, in logs or logits, and for an identity in quarters of its range.
 WIDEST_STEP = 0.25
@@ -73,6 +74,18 @@ class Estimand:
             high - low if math.isfinite(high - low) else 1.0 if low != self.low else abs(value)
         )
         return "lower" if value - low <= reach else "upper" if high - value <= reach else None
+
+    def bound_in_reach(self, value: float) -> float | None:
+        """A bound that may be holding the value back. A reflected swarm's mean stays well inside one."""
+        scale = replace(self, transform="identity") if self.transform == "logit" else self
+        width = scale.position(self.high) - scale.position(self.low)
+        unit = 1.0 if self.transform == "log" else 0.0 if math.isfinite(width) else abs(value)
+        reach = IN_REACH * max(unit, width if math.isfinite(width) else 0.0)
+        distance, bound = min(
+            (abs(scale.position(end) - scale.position(value)), end) for end in (self.low, self.high)
+        )
+        is_natural = bound == 0 or (bound == 1 and self.transform == "logit")
+        return bound if distance <= reach and not is_natural else None
 
     def automatic_step(self, value: float, observations: int, depth: int = 0) -> float:
         """The step on the walk's scale for a stage that starts at `value` after `depth` earlier ones.

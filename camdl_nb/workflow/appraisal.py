@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
+from itertools import islice
 from typing import Literal, cast
 
 import numpy as np
@@ -14,12 +16,15 @@ from camdl_nb.inference.pfilter import Combine, Score, combine_logliks
 from camdl_nb.inference.problem import Problem
 from camdl_nb.inference.seeds import Label
 from camdl_nb.support.errors import Place
+from camdl_nb.workflow.estimands import bounds_in_reach
 from camdl_nb.workflow.holdout import count_observations
 from camdl_nb.workflow.job import Job, NothingFound, StageFailed, Task
 from camdl_nb.workflow.keys import Table
 from camdl_nb.workflow.notices import gate_notices
 from camdl_nb.workflow.records import ChainResult, Ess, Holdout, Notice, Regression
 from camdl_nb.workflow.scoring import Point, score_points, why_impossible
+
+MOST_BOUNDS_TRIED = 12
 
 
 @dataclass(frozen=True)
@@ -168,6 +173,23 @@ def loglik_at(job: Job, problem: Problem, estimates: Mapping[str, float], partic
         return math.nan
 
 
+def pressed_bounds(job: Job, estimates: Mapping[str, float], scoring: Scoring) -> dict[str, float]:
+    """The nearby bounds at which the data are no less likely than at the estimate."""
+    problem, pressed = job.task.problem(), {}
+
+    @cache
+    def score(**moved: float) -> Score:
+        point = point_at(job.task, problem, {**estimates, **moved}, "bound")
+        return scores(job, [point], scoring, "scoring", (1.0, 1.0))[0]
+
+    for name, bound in islice(bounds_in_reach(job.task.inputs, estimates).items(), MOST_BOUNDS_TRIED):
+        with suppress(ModelFault):
+            here, there = score(), score(**{name: bound})
+            if there.loglik > here.loglik - math.hypot(here.se, there.se):
+                pressed[name] = bound
+    return pressed
+
+
 def check_dt(job: Job, estimates: Mapping[str, float], ladder: Ladder) -> DtCheck:
     def rung(halvings: int) -> Rung:
         dt = job.setup.dt / 2**halvings
@@ -204,7 +226,8 @@ def admit(task: Task, limits: GateLimits) -> tuple[Notice, ...]:
     )
     if gate.passed:
         return ()
-    earlier, reasons = handoff.origin.stage, gate_notices(gate, len(handoff.logliks))
+    earlier = handoff.origin.stage
+    reasons = gate_notices(gate, len(handoff.logliks), list(bounds_in_reach(task.inputs, handoff.values)))
     why = " ".join(reason.message for reason in reasons)
     if task.allow_nonconverged or handoff.origin.budgets.get(earlier, {}).get("chains") == 1:
         return (Notice("start", f"This stage started from {earlier}, which had not converged. {why}"),)

@@ -71,6 +71,14 @@ def base_point(task: Task) -> dict[str, float]:
     return point
 
 
+def bounds_in_reach(inputs: Inputs, values: Mapping[str, float]) -> dict[str, float]:
+    return {
+        each.name: bound
+        for each in estimands_of(inputs)
+        if each.name in values and (bound := each.bound_in_reach(values[each.name])) is not None
+    }
+
+
 def searched_from(inputs: Inputs, point: Mapping[str, float]) -> dict[str, Searched]:
     """How a stage with no random walk treats each estimated parameter."""
     return {

@@ -6,10 +6,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from camdl_nb.inference.convergence import LOW_ESS, DtCheck, Gate
 from camdl_nb.inference.search import Estimand
 from camdl_nb.language.flat import FlatModel
+from camdl_nb.support.wording import listed
 from camdl_nb.workflow.records import ChainResult, Ess, Notice
 
 
-def gate_notices(gate: Gate, chains: int) -> list[Notice]:
+def gate_notices(gate: Gate, chains: int, near_bounds: Sequence[str]) -> list[Notice]:
+    """`near_bounds` names the estimates that lie close to a bound."""
+    otherwise = f"widen the bounds of {listed(near_bounds)}" if near_bounds else "narrow the bounds"
     notices = []
     if chains < 2:
         notices.append(Notice("gate", "With one chain, Â is undefined.", "Run at least 4 chains."))
@@ -24,22 +27,26 @@ def gate_notices(gate: Gate, chains: int) -> list[Notice]:
         notices.append(Notice("gate", message, advice, gate.worst))
     if math.isinf(gate.decibans):
         message = "Some chains ended where no particle explains the data."
-        notices.append(Notice("gate", message, "Use more particles, or narrow the bounds."))
+        notices.append(Notice("gate", message, f"Use more particles, or {otherwise}."))
     elif not gate.decibans_passed:
         message = (
             f"The chains' scores span {gate.decibans:.1f} dB, and the limit is {gate.decibans_thresh:.1f}."
         )
-        advice = "Some chains ended on lower ground. Run more iterations, cool faster, or narrow the bounds."
+        advice = f"Some chains ended on lower ground. Run more iterations, cool faster, or {otherwise}."
         notices.append(Notice("gate", message, advice))
     return notices
 
 
 def bound_notices(
-    model: FlatModel, estimands: Sequence[Estimand], params: Mapping[str, float]
+    model: FlatModel, estimands: Sequence[Estimand], params: Mapping[str, float], pressed: Mapping[str, float]
 ) -> Iterator[Notice]:
+    """`pressed` has the bounds that were found to score no worse than the estimate."""
     for each in estimands:
         value, (floor, ceiling) = params[each.name], model.parameters[each.name].limits
-        if not (side := each.near_bound(value)):
+        side, finding = each.near_bound(value), "is within 1% of"
+        if not side and each.name in pressed:
+            side, finding = "lower" if pressed[each.name] == each.low else "upper", "fits no better than"
+        if not side:
             continue
         bound, reach = each.low if side == "lower" else each.high, each.high - each.low
         if side == "lower":
@@ -53,7 +60,7 @@ def bound_notices(
         )
         yield Notice(
             f"{side}_bound",
-            f"{each.name} = {value:.4g} is within 1% of its {side} bound ({bound:g}).",
+            f"{each.name} = {value:.4g} {finding} its {side} bound ({bound:g}).",
             f"The maximum may lie outside the search region.\n{way_out}",
             each.name,
         )

@@ -67,6 +67,12 @@ def _open_ends(profile: Profile) -> Iterator[tuple[str, str]]:
         message = f"{name} is not identified: anything from {least:.4g} to {most:.4g} fits."
     if profile.swept:
         yield f"The sweep is too narrow to close the interval of {name}.", "Widen it, or leave it out."
+    elif profile.rises_to is not None:
+        yield (
+            f"The profile of {name} is still rising at its bound, {profile.rises_to:.4g}: "
+            "the maximum may lie beyond it.",
+            "Unless no value beyond it is possible, widen it and fit again before you report either limit.",
+        )
     elif (interval.low, interval.high) == (None, None):
         yield message, "Fix it from outside evidence, or profile it with another parameter to find the ridge."
     else:

@@ -8,6 +8,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from camdl_nb.inference.convergence import chain_agreement
+from camdl_nb.inference.profile_curve import CUTOFF
 from camdl_nb.inference.search import Estimand
 
 SCORE_COLUMNS = ("if2_perturbed_loglik", "log_likelihood", "loglik")  # the first present is shown
@@ -25,10 +26,17 @@ def agreement(traces: pl.DataFrame, names: Iterable[str]) -> dict[str, float]:
     return {name: chain_agreement(by_chain(traces, name)) if len(traces) else math.nan for name in names}
 
 
-def good_chains(estimates: NDArray[np.float64]) -> int:
-    """How many rows of [chain, parameter] lie within three median absolute deviations in every parameter."""
+def good_chains(estimates: NDArray[np.float64], logliks: NDArray[np.float64]) -> int:
+    """How many rows of [chain, parameter] lie within three median absolute deviations in every parameter.
+
+    Some always lie outside, however close they all are, so one that scores about as well as the best counts.
+
+    >>> good_chains(np.array([[1.0], [1.001], [1.002], [1.02], [3.0]]), np.array([0, 0, 0, -0.5, -40]))
+    4
+    """
     distances = np.abs(estimates - np.median(estimates, axis=0))
-    return int((distances <= 3 * np.median(distances, axis=0)).all(axis=1).sum())
+    central = (distances <= 3 * np.median(distances, axis=0)).all(axis=1)
+    return int((central | (logliks > logliks.max() - CUTOFF)).sum())
 
 
 def spread(traces: pl.DataFrame, estimand: Estimand) -> dict[str, float | list[float]]:

@@ -138,7 +138,7 @@ def _notices(
         message = f"No other chain came within {settings.decibans_thresh:g} dB of the best."
         yield Notice("gate", message, "A higher peak may exist: run more chains.")
     yield from notices.chain_notices(chains)
-    yield from notices.bound_notices(task.inputs.model, estimands.estimands_of(task.inputs), best.params)
+    yield from notices.bound_notices(task.inputs.model, estimands.estimands_of(task.inputs), best.params, {})
 
 
 def files(stage: StageRecord) -> dict[str, str]:

@@ -238,3 +238,25 @@ def test_a_parameter_whose_bounds_meet_cannot_be_estimated(project):
     project.write(estimate={"gamma": {"bounds": None, "transform": "logit"}})
     with pytest.raises(CamdlError, match=r"'gamma' is held at 0\.5"):
         project.fit()
+
+
+@pytest.mark.parametrize(("upper", "held_back"), [(1.7, True), (2.15, False)])
+def test_a_bound_that_holds_a_reflected_swarm_back_is_flagged(project, upper, held_back):
+    """The maximum is near 1.9. The swarm's mean ends well over 1% inside the bound either way."""
+    scout = {"particles": 500, "iterations": 30, "loglik_eval": {"n_particles": 2000, "n_replicates": 4}}
+    fit = project.write(
+        config={"dt": 0.125},
+        estimate={"beta": {"bounds": [0.5, upper]}},
+        stages={"scout": scout | {"dt_check": {"enabled": False}}, "refine": None},
+    ).fit()
+    assert fit.params["beta"] < 0.985 * upper
+    assert any("fits no better than its upper bound" in text for text in fit.warnings) == held_back
+    if held_back:
+        assert "still rising at its bound, 1.7" in repr(fit.profile("beta", points=9, progress="none"))
+
+
+def test_a_failed_gate_near_a_bound_does_not_advise_narrowing_it(project):
+    stages = {"refine": {"gate": {"decibans_thresh": 1e-9}}, "scout": {"chains": 8, "iterations": 4}}
+    project.write(estimate={"beta": {"bounds": [0.5, 1.2]}}, stages=stages)
+    with pytest.raises(CamdlError, match="widen the bounds of beta"):
+        project.fit()

@@ -120,7 +120,10 @@ def _judged(
     )
     base = {name: each.start for name, each in job.setup.estimated.items()}
     details: dict[str, Any] = {
-        "n_good_chains": good_chains(np.array([list(chain.params.values()) for chain in alive])),
+        "n_good_chains": good_chains(
+            np.array([list(chain.params.values()) for chain in alive]),
+            np.array([chain.loglik for chain in alive]),
+        ),
         "parameters": {each.name: spread(traces, each) for each in estimands},
     }
     return Result(
@@ -155,11 +158,12 @@ def _checked(job: Job, result: Result) -> Result:
 def _notices(job: Job, result: Result, traces: pl.DataFrame) -> Iterator[Notice]:
     assert result.gate and result.ess
     inputs = job.task.inputs
-    yield from notices.gate_notices(result.gate, traces["chain"].n_unique())
+    pressed = appraisal.pressed_bounds(job, result.params, job.task.stage.settings.scoring)
+    yield from notices.gate_notices(result.gate, traces["chain"].n_unique(), list(pressed))
     yield from notices.dt_notices(result.dt_check) if result.dt_check else ()
     yield from notices.chain_notices(result.chains)
     yield from appraisal.admit(job.task, job.task.stage.settings.gate)
-    yield from notices.bound_notices(inputs.model, estimands_of(inputs), result.params)
+    yield from notices.bound_notices(inputs.model, estimands_of(inputs), result.params, pressed)
     yield from notices.ess_notices(result.ess)
     for profile in result.profiles.values():
         yield from profile_notices(profile)
