@@ -1,7 +1,7 @@
 """What is believed about parameters, and how uniform numbers become draws from that belief."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,19 +9,9 @@ import numpy as np
 from scipy import special
 
 from camdl_nb.engine.kernel.layout import Floats
+from camdl_nb.inference.priors import SCIPY_LAWS
 
 EDGE = 1e-12  # keeps a uniform number off 0 and 1, where quantiles are infinite
-
-_SCIPY: dict[str, Callable[..., Any]] = {
-    "uniform": lambda stats, lower, upper: stats.uniform(lower, upper - lower),
-    "log_uniform": lambda stats, lower, upper: stats.loguniform(lower, upper),
-    "normal": lambda stats, mean, sd: stats.norm(mean, sd),
-    "log_normal": lambda stats, mu, sigma: stats.lognorm(sigma, scale=np.exp(mu)),
-    "half_normal": lambda stats, sigma: stats.halfnorm(scale=sigma),
-    "beta": lambda stats, alpha, beta: stats.beta(alpha, beta),
-    "gamma": lambda stats, shape, rate: stats.gamma(shape, scale=1 / rate),
-    "exponential": lambda stats, rate: stats.expon(scale=1 / rate),
-}
 
 
 @dataclass(frozen=True)
@@ -42,7 +32,7 @@ class Law:
 
     def mass(self) -> float:
         """The probability that the uncut law gives to `limits`."""
-        if self.family not in _SCIPY:
+        if self.family not in SCIPY_LAWS:
             return 1.0
         return float(np.diff(self._frozen().cdf(self.limits))[0])
 
@@ -60,7 +50,8 @@ class Law:
     def _frozen(self) -> Any:
         from scipy import stats  # slow to import, and a stored result never needs it
 
-        return _SCIPY[self.family](stats, *self.args.values())
+        name, convert = SCIPY_LAWS[self.family]
+        return getattr(stats, name)(*convert(*self.args.values()))
 
 
 def fixed(value: float) -> Law:

@@ -53,8 +53,7 @@ def rows(posterior: Posterior) -> Iterator[tuple[str, ...]]:
 
 
 def _aligned(table: list[tuple[str, ...]]) -> list[str]:
-    first, *others = (max(map(len, column)) for column in zip(*table, strict=True))
-    return ["  ".join(["", name.ljust(first), *map(str.rjust, cells, others)]) for name, *cells in table]
+    return [f"  {line}" for line in words.aligned(table)]
 
 
 def blocks(posterior: Posterior) -> Iterator[list[str]]:

@@ -32,8 +32,9 @@ _LOG_DENSITIES: dict[str, Callable[..., Floats]] = {
     "exponential": lambda x, rate: np.where(x >= 0, np.log(rate) - rate * x, -np.inf),
 }
 # Each family in scipy.stats: its name there, and its shapes, location and scale.
-_LAWS: dict[str, tuple[str, Callable[..., tuple[Any, ...]]]] = {
+SCIPY_LAWS: dict[str, tuple[str, Callable[..., tuple[Any, ...]]]] = {
     "uniform": ("uniform", lambda low, high: (low, high - low)),
+    "log_uniform": ("loguniform", lambda low, high: (low, high)),  # for designs only
     "normal": ("norm", lambda mu, sigma: (mu, sigma)),
     "log_normal": ("lognorm", lambda mu, sigma: (sigma, 0, np.exp(mu))),
     "half_normal": ("halfnorm", lambda sigma: (0, sigma)),
@@ -74,7 +75,7 @@ class _Cut:
     def __init__(self, family: str, args: Sequence[Floats], low: Floats, high: Floats) -> None:
         from scipy import stats  # slow to import, and a finished fit never needs it
 
-        name, convert = _LAWS[family]
+        name, convert = SCIPY_LAWS[family]
         self.args, self._law, self._shapes = args, getattr(stats, name), convert(*args)
         ends = np.array([low, high])[:, None, :]
         self._below = self._law.cdf(ends, *self._shapes)

@@ -63,14 +63,14 @@ def inference_data(stage: StageRecord) -> Any:
     posterior, draws, arviz = posterior_of(stage), read_draws(stage), import_extra("arviz", "arviz")
     kept = stage.traces().group_by("chain", maintain_order=True).tail(posterior.n_draws // posterior.n_chains)
 
-    def by_chain(column: pl.Series) -> Floats:
+    def stacked(column: pl.Series) -> Floats:
         return column.to_numpy().reshape(posterior.n_chains, -1)
 
     groups = {
-        "posterior": {name: by_chain(draws[name]) for name in stage.setup.estimated},
+        "posterior": {name: stacked(draws[name]) for name in stage.setup.estimated},
         "sample_stats": {
-            "lp": by_chain(kept["log_posterior"]),
-            "acceptance_rate": by_chain(kept["accepted"]),
+            "lp": stacked(kept["log_posterior"]),
+            "acceptance_rate": stacked(kept["accepted"]),
         },
     }
     coords = {"chain": np.arange(1, posterior.n_chains + 1)}

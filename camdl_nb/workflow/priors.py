@@ -14,9 +14,10 @@ from camdl_nb.inference.seeds import Label, generator
 from camdl_nb.language.expr import const
 from camdl_nb.language.flat import Prior
 from camdl_nb.language.parameters import PRIORS
-from camdl_nb.language.show import show
+from camdl_nb.language.show import show_prior
 from camdl_nb.support.checks import whole_number
 from camdl_nb.support.errors import CamdlError, Place
+from camdl_nb.support.wording import listed
 from camdl_nb.workflow.estimands import estimands_of
 from camdl_nb.workflow.inputs import Inputs
 
@@ -71,9 +72,9 @@ def _no_prior(inputs: Inputs, names: list[str]) -> CamdlError:
         if inputs.plan.source
         else f'estimate={{"{bases[0]}": {{"prior": {{"uniform": {{}}}}}}}}'
     )
-    listed = ", ".join(names[:12]) + f" and {len(names) - 12} more" * (len(names) > 12)
+
     return CamdlError(
-        f"There is no prior for {listed}, and a posterior needs one for every estimated parameter.",
+        f"There is no prior for {listed(names)}, and a posterior needs one for every estimated parameter.",
         _place(inputs, names[0]),
         f"In the model, end its declaration with a prior, such as ~ log_normal(mu = 0, sigma = 1).\n"
         f"Or give one in the fit. This one is flat between the bounds: {flat}",
@@ -92,7 +93,7 @@ def draw_from(
     if not (finite := np.isfinite(values).all(axis=0)).all():
         each = priors.estimands[int(finite.argmin())]
         raise CamdlError(
-            f"The prior of '{each.name}', {describe(priors.laws[each.name])}, can leave no weight "
+            f"The prior of '{each.name}', {show_prior(priors.laws[each.name])}, can leave no weight "
             f"inside its bounds [{each.low:g}, {each.high:g}].",
             place(each.name),
             "Change the prior or the bounds. If it depends on other parameters, narrow their priors.",
@@ -108,7 +109,3 @@ def prior_check(
     drawn = draw_from(priors, whole_number("replicates", replicates), seed).T
     params = {**inputs.fixed, **dict(zip(priors.names, drawn, strict=True))}
     return predictive_check(problem, params, replicates, seed, threads)
-
-
-def describe(law: Prior) -> str:
-    return f"{law.family}({', '.join(f'{key} = {show(arg)}' for key, arg in law.args.items())})"

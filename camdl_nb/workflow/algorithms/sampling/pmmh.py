@@ -16,7 +16,6 @@ from camdl_nb.workflow.algorithms.sampling.settings import (
     prepare_sampling,
     read_sampling,
 )
-from camdl_nb.workflow.executors import Threads
 from camdl_nb.workflow.inputs import Inputs
 from camdl_nb.workflow.job import Job, Task
 from camdl_nb.workflow.keys import Table
@@ -63,7 +62,7 @@ def run(job: Job) -> Result:
             partial(Simulated, without_resampling(problem), *parameters), plain_metropolis, WIDTH, WIDTH
         )
     else:
-        spare = job.executor.workers // settings.sampling.chains if isinstance(job.executor, Threads) else 1
-        likelihood = partial(Filtered, problem, *parameters, settings.particles, max(1, spare))
+        threads = job.executor.threads_each(settings.sampling.chains)
+        likelihood = partial(Filtered, problem, *parameters, settings.particles, threads)
         method = Method(likelihood, partial(plain_metropolis, noisy=True), 1, settings.particles)
     return run_sampler(job, settings.sampling, method, settings.particles)

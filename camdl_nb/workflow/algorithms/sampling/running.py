@@ -9,6 +9,7 @@ import polars as pl
 from camdl_nb.engine.faults import ModelFault
 from camdl_nb.inference.mcmc.posterior import Noise, Posterior
 from camdl_nb.inference.mcmc.target import Target
+from camdl_nb.language.show import show_prior
 from camdl_nb.tables.writer import tsv_text
 from camdl_nb.workflow import appraisal
 from camdl_nb.workflow.algorithms.checks import checked
@@ -19,7 +20,7 @@ from camdl_nb.workflow.algorithms.sampling.starts import find_starts
 from camdl_nb.workflow.codec import json_text
 from camdl_nb.workflow.draws import DRAWS, posterior_of
 from camdl_nb.workflow.job import Job
-from camdl_nb.workflow.priors import describe, priors_of
+from camdl_nb.workflow.priors import priors_of
 from camdl_nb.workflow.reading import StageRecord
 from camdl_nb.workflow.records import ChainResult, Result
 from camdl_nb.workflow.stage_files import fitted_params_text
@@ -67,7 +68,7 @@ def run_sampler(job: Job, settings: Settings, method: Method, particles: int | N
             *notices.bound_notices(task.inputs.model, priors.estimands, draws),
             *notices.fault_notices([end.state["all"] for end in ends]),
         ),
-        details={"priors": {name: describe(law) for name, law in priors.laws.items()}},
+        details={"priors": {name: show_prior(law) for name, law in priors.laws.items()}},
     )
     return checked(job, result, settings.checks) if math.isfinite(result.loglik) else result
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from camdl_nb.inference.mcmc.target import Scales
 from camdl_nb.inference.priors import Priors
-from camdl_nb.support.errors import CamdlError, did_you_mean
+from camdl_nb.support.errors import CamdlError
 from camdl_nb.workflow import estimands
 from camdl_nb.workflow.algorithms.checks import Checks, check_fits, read_checks
 from camdl_nb.workflow.inputs import Inputs
@@ -62,13 +62,7 @@ def check_sampling(inputs: Inputs, stage: Stage, settings: Settings, particles: 
     for name in inputs.estimated.keys() & {*TRACE_COLUMNS, "draw"}:
         cause = f"A sampled parameter cannot be called '{name}': the traces have such a column."
         raise CamdlError(cause, inputs.model.parameters[name].place, "Rename it in the model.")
-    bases = {inputs.model.parameters[name].base for name in inputs.estimated}
-    for name in settings.rw_sd.keys() - inputs.estimated.keys() - bases:
-        raise CamdlError(
-            f"There is an rw_sd for '{name}', which is not estimated.",
-            inputs.plan.place("stages", stage.name, "rw_sd"),
-            did_you_mean(name, inputs.estimated),
-        )
+    estimands.check_rw_sd(inputs, stage, settings.rw_sd)
     check_fits(inputs, stage, max(particles, settings.checks.scoring.particles), threads)
 
 
