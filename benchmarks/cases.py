@@ -17,7 +17,7 @@ from camdl_nb.inference.search import Estimand, default_transform
 from camdl_nb.inference.simulation import simulate
 from camdl_nb.language.load import load_model
 from camdl_nb.tables.series import Series
-from camdl_nb.workflow.data import load_data
+from camdl_nb.workflow.observations.data import load_data
 
 ROOT = Path(__file__).resolve().parents[1]
 CASES = ROOT / "tests" / "cases"

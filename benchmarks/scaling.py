@@ -14,8 +14,8 @@ import cases
 
 from camdl_nb.inference.problem import Problem
 from camdl_nb.tables.series import Series
-from camdl_nb.workflow.executors import open_executor
-from camdl_nb.workflow.scoring import Point, score_points
+from camdl_nb.workflow.parallel.executors import open_executor
+from camdl_nb.workflow.parallel.scoring import Point, score_points
 
 
 def peak_megabytes(work) -> float:

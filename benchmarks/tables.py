@@ -17,7 +17,7 @@ import xlsxwriter
 
 from camdl_nb.language.flat import FlatModel
 from camdl_nb.language.load import parse_model
-from camdl_nb.workflow.data import load_data
+from camdl_nb.workflow.observations.data import load_data
 
 PATCHES = [f"p{number}" for number in range(100)]
 ORIGIN = datetime.date(2000, 1, 1)

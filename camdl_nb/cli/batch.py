@@ -36,7 +36,7 @@ def run(
     from camdl_nb.decisions.batches.batch_file import Given, read_experiment
     from camdl_nb.decisions.batches.running import run_batch
     from camdl_nb.display.decisions.batch import batch_sheet
-    from camdl_nb.display.gauge import counter
+    from camdl_nb.display.progress.gauge import counter
 
     if dry_run:
         return status(experiment, params, output_dir)
@@ -78,7 +78,7 @@ def run_voi(
     """Find the EVPI, and the EVSI by study and sample size. The experiment is run first if need be."""
     from camdl_nb.decisions.information.running import Options, run_file
     from camdl_nb.display.decisions.information import information_sheet
-    from camdl_nb.display.gauge import counter
+    from camdl_nb.display.progress.gauge import counter
 
     appraisal, folder = run_file(
         file, params or None, Options(seed, output_dir, threads, scheduler, counter(progress))

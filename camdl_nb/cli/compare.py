@@ -32,10 +32,10 @@ def compare(
     progress: ProgressStyle = "auto",
 ) -> None:
     """Compare fits by log-likelihood, AIC and one-step-ahead scores."""
-    from camdl_nb.display.comparison_text import check_presentation, comparison_text
-    from camdl_nb.display.gauge import gauge
-    from camdl_nb.workflow import comparing
-    from camdl_nb.workflow.executors import open_executor
+    from camdl_nb.display.progress.gauge import gauge
+    from camdl_nb.display.text.comparison import check_presentation, comparison_text
+    from camdl_nb.workflow.parallel.executors import open_executor
+    from camdl_nb.workflow.review import comparing
 
     if config and fits:
         raise CamdlError("There are both fits and --config.", hint="Name the fits in one place.")

@@ -17,12 +17,12 @@ def demo(
     threads: Threads = None,
 ) -> None:
     """Write the model and data of a school's flu outbreak into a folder, fit them, and show the summary."""
-    from camdl_nb.display.summary_text import summary_text
-    from camdl_nb.display.terminal import terminal_observer
+    from camdl_nb.display.progress.fit_log import terminal_observer
+    from camdl_nb.display.text.summary import summary_text
     from camdl_nb.workflow.demo import write_demo
-    from camdl_nb.workflow.reading import read_fit
-    from camdl_nb.workflow.run import Options, request_at, run_fit
-    from camdl_nb.workflow.status import status_of
+    from camdl_nb.workflow.review.status import status_of
+    from camdl_nb.workflow.running.fit import Options, request_at, run_fit
+    from camdl_nb.workflow.store.reading import read_fit
 
     observer, fit_file = terminal_observer(progress), write_demo(folder)
     request = request_at(fit_file, Options(seed, threads=threads, argv=argv()))

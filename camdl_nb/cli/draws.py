@@ -7,7 +7,7 @@ import typer
 
 if TYPE_CHECKING:
     from camdl_nb.language.flat import FlatModel
-    from camdl_nb.workflow.drawn_params import Drawn
+    from camdl_nb.workflow.simulating.drawn_params import Drawn
 
 Source = Annotated[
     str | None,
@@ -33,9 +33,9 @@ def drawn(
     from dataclasses import replace
 
     from camdl_nb.support.errors import CamdlError
-    from camdl_nb.workflow import drawn_params
-    from camdl_nb.workflow.inputs import load_inputs
-    from camdl_nb.workflow.params import read_params
+    from camdl_nb.workflow.planning.inputs import load_inputs
+    from camdl_nb.workflow.simulating import drawn_params
+    from camdl_nb.workflow.simulating.params import read_params
 
     given = read_params(params)
     given = replace(given, values={**given.values, **overrides})

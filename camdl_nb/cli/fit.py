@@ -23,7 +23,7 @@ FitOrDirectory = Annotated[Path, typer.Argument(help="A fit.toml or a fit's dire
 
 
 def show(text: str, plain: bool = False) -> None:
-    from camdl_nb.display import words
+    from camdl_nb.display.text import words
 
     print(text if plain or not words.wants_colour(sys.stdout) else words.coloured(text), end="")
 
@@ -40,10 +40,10 @@ def summary(
     no_color: NoColor = False,
 ) -> None:
     """Show a fit's estimates and diagnostics, stage by stage."""
-    from camdl_nb.display.summary_formats import summary as summary_of
-    from camdl_nb.workflow.reading import read_fit, read_fits
-    from camdl_nb.workflow.stage_files import fitted_params_text
-    from camdl_nb.workflow.status import status_of
+    from camdl_nb.display.text.formats import summary as summary_of
+    from camdl_nb.workflow.review.status import status_of
+    from camdl_nb.workflow.stages.files import fitted_params_text
+    from camdl_nb.workflow.store.reading import read_fit, read_fits
 
     fits = [read_fit(directory)] if params_only else read_fits(directory)
     statuses = [status_of(replace(fit.only(stage), path=fit.path) if stage else fit) for fit in fits]
@@ -60,8 +60,8 @@ def summary(
 @app.command()
 def status(path: FitOrDirectory, no_color: NoColor = False) -> None:
     """Say which stages are done, and whether their results or inputs have changed since."""
-    from camdl_nb.display.status_text import status_text
-    from camdl_nb.workflow.status import statuses_at
+    from camdl_nb.display.text.status import status_text
+    from camdl_nb.workflow.review.status import statuses_at
 
     texts = [status_text(each) for each in statuses_at(path)]
     show("\n".join(texts) or f"{path}: no stage has been run.\n\n  Next: camdl fit run {path}\n", no_color)
@@ -72,8 +72,8 @@ def where(
     fit: FitFile, seed: Annotated[int | None, typer.Option(help="Name this seed's own folder.")] = None
 ) -> None:
     """Print the directory that `camdl fit run` uses for a fit file."""
-    from camdl_nb.workflow.inputs import load_inputs
-    from camdl_nb.workflow.run import Options, request_for
+    from camdl_nb.workflow.planning.inputs import load_inputs
+    from camdl_nb.workflow.running.fit import Options, request_for
 
     request = request_for(load_inputs(fit), Options(seed))
     print(*([request.root] if seed is None else request.folders), sep="\n")
@@ -82,7 +82,7 @@ def where(
 @app.command()
 def diff(first: FitOrDirectory, second: FitOrDirectory) -> None:
     """List the settings, and the results, in which two fits differ."""
-    from camdl_nb.display.status_text import diff_text
-    from camdl_nb.workflow.status import diff as diff_of
+    from camdl_nb.display.text.status import diff_text
+    from camdl_nb.workflow.review.status import diff as diff_of
 
     show(diff_text(diff_of(first, second)), plain=True)

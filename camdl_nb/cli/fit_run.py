@@ -57,9 +57,9 @@ def run(
     decibans_thresh: Annotated[float | None, _one_stage("The gate's limit on the chains' spread.")] = None,
 ) -> None:
     """Run a fit's stages. What is done is not redone, and what was interrupted is resumed."""
-    from camdl_nb.display.terminal import terminal_observer
-    from camdl_nb.workflow.run import Options, request_at, run_fit
-    from camdl_nb.workflow.stage_keys import Overrides
+    from camdl_nb.display.progress.fit_log import terminal_observer
+    from camdl_nb.workflow.planning.stage_keys import Overrides
+    from camdl_nb.workflow.running.fit import Options, request_at, run_fit
 
     keys = _given(
         starts_from=starts_from,
@@ -109,10 +109,10 @@ def named_stage(name: str) -> Callable[..., None]:
         allow_nonconverged: AllowNonconverged = False,
         no_dt_check: NoDtCheck = False,
     ) -> None:
-        from camdl_nb.display.terminal import terminal_observer
-        from camdl_nb.workflow.inputs import load_inputs
-        from camdl_nb.workflow.run import Options, run_named_stage
-        from camdl_nb.workflow.stage_keys import Overrides
+        from camdl_nb.display.progress.fit_log import terminal_observer
+        from camdl_nb.workflow.planning.inputs import load_inputs
+        from camdl_nb.workflow.planning.stage_keys import Overrides
+        from camdl_nb.workflow.running.fit import Options, run_named_stage
 
         observer, inputs = terminal_observer(progress), load_inputs(fit)
         start: Path | str | None = None if inputs.document.get("stages") else "random"

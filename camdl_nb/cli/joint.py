@@ -59,7 +59,7 @@ def fit(
     layers: Layers = None,
 ) -> None:
     """Infer infections and R_t, and forecast 28 days. Run it again to resume."""
-    from camdl_nb.display.joint_text import TerminalLog
+    from camdl_nb.display.joint.text import TerminalLog
     from camdl_nb.joint.launch import launch_fit
     from camdl_nb.joint.reading import read_folder
 
@@ -85,7 +85,7 @@ def backtest(
     layers: Layers = None,
 ) -> None:
     """Score weekly forecasts of later dates against two simple methods, in scores.tsv."""
-    from camdl_nb.display.joint_text import TerminalLog
+    from camdl_nb.display.joint.text import TerminalLog
     from camdl_nb.joint.launch import launch_backtest
     from camdl_nb.joint.reading import read_folder
     from camdl_nb.joint.settings import start_date
@@ -142,7 +142,7 @@ def _weight(pair: str) -> tuple[str, float]:
 
 
 def _summarise(folder: Path) -> None:
-    from camdl_nb.display.joint_text import result_lines
+    from camdl_nb.display.joint.text import result_lines
     from camdl_nb.joint.store import Stored
 
     print("\n".join(result_lines(Stored(folder))))

@@ -10,7 +10,7 @@ from camdl_nb.support.errors import CamdlError, CamdlWarning
 
 if TYPE_CHECKING:
     from camdl_nb.language.flat import FlatModel
-    from camdl_nb.workflow.params import Conditions
+    from camdl_nb.workflow.simulating.params import Conditions
 
 ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A .camdl file.", show_default=False)]
 ParamsFile = Annotated[
@@ -78,7 +78,7 @@ def conditions(
     backend: str | None,
     dt: float | None,
 ) -> "Conditions":
-    from camdl_nb.workflow.params import settle_conditions
+    from camdl_nb.workflow.simulating.params import settle_conditions
 
     return settle_conditions(
         read_model(model), params, backend=backend, dt=dt, scenario=scenario,

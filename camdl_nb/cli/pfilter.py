@@ -30,16 +30,16 @@ def pfilter(
     progress: ProgressStyle = "auto",
 ) -> None:
     """Estimate the log-likelihood with a particle filter."""
-    from camdl_nb.display.gauge import counting
-    from camdl_nb.display.score_text import score_text
+    from camdl_nb.display.progress.gauge import counting
+    from camdl_nb.display.text.score import score_text
     from camdl_nb.inference.filtering import filtered_states
     from camdl_nb.inference.problem import Problem
     from camdl_nb.support.files import write_atomically
     from camdl_nb.tables.writer import tsv_text
-    from camdl_nb.workflow.data import describe_streams, load_data
-    from camdl_nb.workflow.executors import open_executor
-    from camdl_nb.workflow.frames import filter_frame, states_frame
-    from camdl_nb.workflow.scoring import Point, score_points, why_impossible
+    from camdl_nb.workflow.observations.data import describe_streams, load_data
+    from camdl_nb.workflow.parallel.executors import open_executor
+    from camdl_nb.workflow.parallel.scoring import Point, score_points, why_impossible
+    from camdl_nb.workflow.simulating.frames import filter_frame, states_frame
 
     at = options.conditions(model, params, param, scenario, enable, disable, backend, dt)
     problem = Problem(at.model, load_data(at.model, options.data_sources(data)), at.backend, at.dt)

@@ -69,14 +69,14 @@ def profile(
 ) -> None:
     """Profile the likelihood: a table of points on stdout, and the 95% interval on stderr."""
     from camdl_nb.display.cards.profile import profile_text
-    from camdl_nb.display.gauge import gauge
+    from camdl_nb.display.progress.gauge import gauge
     from camdl_nb.support.files import write_atomically
     from camdl_nb.tables.writer import tsv_text
-    from camdl_nb.workflow.executors import open_executor
-    from camdl_nb.workflow.profile_findings import profile_frame, seeds_frame
-    from camdl_nb.workflow.profile_model import ModelProfiler
-    from camdl_nb.workflow.profile_store import StageProfiler
-    from camdl_nb.workflow.reading import read_fit
+    from camdl_nb.workflow.parallel.executors import open_executor
+    from camdl_nb.workflow.profiles.findings import profile_frame, seeds_frame
+    from camdl_nb.workflow.profiles.of_model import ModelProfiler
+    from camdl_nb.workflow.profiles.of_stage import StageProfiler
+    from camdl_nb.workflow.store.reading import read_fit
 
     grid, names = parse_sweeps(sweep), names or []
     budget = {"points": points, "particles": particles, "iterations": iterations, "starts": starts}

@@ -37,12 +37,12 @@ def simulate(
     progress: ProgressStyle = "auto",
 ) -> None:
     """Simulate a model, and print its trajectory."""
-    from camdl_nb.display.gauge import counting
+    from camdl_nb.display.progress.gauge import counting
     from camdl_nb.inference import simulation
     from camdl_nb.support.cpus import thread_count
     from camdl_nb.support.files import write_atomically
     from camdl_nb.support.version import __version__
-    from camdl_nb.workflow.frames import observation_frame, trajectory_frame
+    from camdl_nb.workflow.simulating.frames import observation_frame, trajectory_frame
 
     if draws:
         flat, overrides = options.read_model(model), options.parse_overrides(param)
@@ -90,7 +90,7 @@ def simulate(
 
 def _text(frame: "pl.DataFrame", replicates: int, by_draw: bool, *comments: str) -> str:
     from camdl_nb.tables.writer import tsv_text
-    from camdl_nb.workflow.frames import by_draw_and_replicate
+    from camdl_nb.workflow.simulating.frames import by_draw_and_replicate
 
     frame = by_draw_and_replicate(frame, replicates) if by_draw else frame
     return tsv_text(frame if replicates > 1 else frame.drop("replicate"), comments)

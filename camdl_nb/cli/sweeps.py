@@ -44,8 +44,8 @@ def _values(spec: str) -> list[float]:
 
 def parse_seeds(spec: str) -> tuple[int, ...]:
     """From a list such as 1,2,3 or a range such as 1:5."""
-    from camdl_nb.workflow.fit_file import read_seeds
-    from camdl_nb.workflow.keys import Table
+    from camdl_nb.workflow.formats.keys import Table
+    from camdl_nb.workflow.planning.fit_file import read_seeds
 
     listed = re.fullmatch(r"\d{1,18}(,\d{1,18})*", spec)
     seeds = [int(seed) for seed in spec.split(",")] if listed else spec

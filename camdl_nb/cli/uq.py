@@ -47,7 +47,7 @@ def uq(
 
     from camdl_nb.decisions.uncertainty.report import REPORT
     from camdl_nb.notebook import uncertainty
-    from camdl_nb.workflow.codec import json_text
+    from camdl_nb.workflow.formats.codec import json_text
 
     report = output or run_dir / REPORT
     if gate_only:
@@ -72,7 +72,7 @@ def _judge(run_dir: Path, outcome_fn: str, report: Path, json: bool) -> "Gate":
     from camdl_nb.decisions.uncertainty.running import checked_run_dir, judge_folder
     from camdl_nb.display.decisions.sheet import Sheet
     from camdl_nb.display.decisions.uncertainty import gate_verdict
-    from camdl_nb.workflow.codec import json_text
+    from camdl_nb.workflow.formats.codec import json_text
 
     gate = judge_folder(OutcomeFile(checked_run_dir(run_dir), outcome_fn), report)
     sheet = Sheet("Gate", str(run_dir), report.name, [gate_verdict(gate)], [])

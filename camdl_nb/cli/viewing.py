@@ -22,7 +22,7 @@ def dashboard(
 ) -> None:
     """Serve a fit's dashboard. It follows a fit that is still running."""
     from camdl_nb.notebook.fit import Fit
-    from camdl_nb.workflow.reading import read_fit
+    from camdl_nb.workflow.store.reading import read_fit
 
     fit = Fit(read_fit(directory.absolute()))
     from camdl_nb.display.dashboard.server import serve
@@ -42,7 +42,7 @@ def report(
 ) -> None:
     """Write a fit's diagnostics as one HTML file that opens offline."""
     from camdl_nb.display.fit.report import write_report
-    from camdl_nb.workflow.reading import read_fit
+    from camdl_nb.workflow.store.reading import read_fit
 
     print(f"report written to {write_report(read_fit(directory), output)}")
 

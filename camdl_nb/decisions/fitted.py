@@ -16,10 +16,10 @@ from camdl_nb.language.flat import Parameter
 from camdl_nb.support.errors import CamdlError, Place, did_you_mean
 from camdl_nb.tables.reader import load_table, read_table
 from camdl_nb.tables.writer import tsv_text
-from camdl_nb.workflow.draws import DRAWS
-from camdl_nb.workflow.profile_findings import profile_frame
-from camdl_nb.workflow.profile_store import saved_profiles
-from camdl_nb.workflow.reading import StageRecord, read_fit
+from camdl_nb.workflow.profiles.findings import profile_frame
+from camdl_nb.workflow.profiles.of_stage import saved_profiles
+from camdl_nb.workflow.store.draws import DRAWS
+from camdl_nb.workflow.store.reading import StageRecord, read_fit
 
 INTERVAL_DROP = 1.92  # nats below the top, at the ends of a 95% interval
 FITTED_DROP = 5.0  # points lower than this say little about where the probability lies

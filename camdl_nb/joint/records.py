@@ -7,7 +7,7 @@ import polars as pl
 
 from camdl_nb.joint.dataset import HEADS, Dataset
 from camdl_nb.joint.settings import Settings
-from camdl_nb.workflow.layout import FORMAT
+from camdl_nb.workflow.store.layout import FORMAT
 
 
 @dataclass(frozen=True)

@@ -22,10 +22,10 @@ from camdl_nb.support.errors import CamdlError, Place, did_you_mean
 from camdl_nb.support.files import read_bytes, write_atomically, writing
 from camdl_nb.support.version import __version__
 from camdl_nb.tables.writer import tsv_text
-from camdl_nb.workflow.codec import json_text, rebuild
-from camdl_nb.workflow.layout import FORMAT, check_format, default_output_dir
-from camdl_nb.workflow.provenance import digest, sha256, timestamp
-from camdl_nb.workflow.workspace import locked
+from camdl_nb.workflow.formats.codec import json_text, rebuild
+from camdl_nb.workflow.formats.provenance import digest, sha256, timestamp
+from camdl_nb.workflow.store.layout import FORMAT, check_format, default_output_dir
+from camdl_nb.workflow.store.workspace import locked
 
 RECORD, DATA, CHECKPOINT, NETWORK = "joint.json", "inputs", "checkpoint.npz", "network.npz"
 RESULTS = ("latent", "fitted", "kernels", "variant_risk", "forecast", "losses", "scores", "forecasts")

@@ -15,12 +15,12 @@ from camdl_nb.decisions.batches.running import run_batch
 from camdl_nb.display.decisions.batch import batch_sheet
 from camdl_nb.display.decisions.batch_charts import batch_charts
 from camdl_nb.display.decisions.batch_view import view_of
-from camdl_nb.display.gauge import counter
+from camdl_nb.display.progress.gauge import counter
 from camdl_nb.language.load import load_model
 from camdl_nb.notebook.model import Model
 from camdl_nb.notebook.sheets import PathLike, Shown, optional_path, plotted, warn_of
 from camdl_nb.support.errors import CamdlError
-from camdl_nb.workflow.keys import Table
+from camdl_nb.workflow.formats.keys import Table
 
 
 class Batch(Shown):

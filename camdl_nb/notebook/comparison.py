@@ -8,14 +8,14 @@ from typing import Any
 import polars as pl
 
 from camdl_nb.display.cards.comparison import comparison_card, forecast_charts, pit_charts, score_charts
-from camdl_nb.display.comparison_text import comparison_text
-from camdl_nb.display.gauge import gauge
 from camdl_nb.display.kit.chart import plot
+from camdl_nb.display.progress.gauge import gauge
+from camdl_nb.display.text.comparison import comparison_text
 from camdl_nb.notebook.fit import Fit
 from camdl_nb.support.errors import CamdlError, did_you_mean
-from camdl_nb.workflow import comparing, comparison
-from camdl_nb.workflow.executors import open_executor
-from camdl_nb.workflow.prequential_files import prequential_frame
+from camdl_nb.workflow.parallel.executors import open_executor
+from camdl_nb.workflow.review import comparing, comparison
+from camdl_nb.workflow.store.prequential import prequential_frame
 
 _PLOTS = {"scores": score_charts, "forecasts": forecast_charts, "pit": pit_charts}
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import polars as pl
 
-from camdl_nb.display import words
 from camdl_nb.display.cards.results import data_card, data_summary
 from camdl_nb.display.charts.series import data_charts
 from camdl_nb.display.kit.chart import plot
+from camdl_nb.display.text import words
 from camdl_nb.language.flat import FlatModel
 from camdl_nb.tables.series import Dataset
-from camdl_nb.workflow.data import data_frame, describe_streams
+from camdl_nb.workflow.observations.data import data_frame, describe_streams
 
 
 class Data(Mapping[str, pl.DataFrame]):

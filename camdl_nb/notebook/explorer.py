@@ -5,11 +5,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from camdl_nb.display.explorer import Controls, trial_card
+from camdl_nb.display.dashboard.explorer import Controls, trial_card
 from camdl_nb.inference.problem import Problem
 from camdl_nb.support.checks import whole_number
 from camdl_nb.support.errors import CamdlError
-from camdl_nb.workflow import exploring
+from camdl_nb.workflow.simulating import exploring
 
 
 class Explorer:

@@ -13,10 +13,10 @@ from camdl_nb.display.cards.grid import grid_card, recovery_charts
 from camdl_nb.display.fit.card import fit_card
 from camdl_nb.display.fit.plots import fit_charts
 from camdl_nb.display.fit.report import write_report
-from camdl_nb.display.gauge import gauge
 from camdl_nb.display.kit.chart import plot
-from camdl_nb.display.status_text import brief_text, status_text
-from camdl_nb.display.summary_formats import summary
+from camdl_nb.display.progress.gauge import gauge
+from camdl_nb.display.text.formats import summary
+from camdl_nb.display.text.status import brief_text, status_text
 from camdl_nb.inference.convergence import DtCheck, Gate
 from camdl_nb.inference.envelopes import predictive_check
 from camdl_nb.inference.mcmc.posterior import Posterior
@@ -25,18 +25,18 @@ from camdl_nb.notebook.prediction import Prediction
 from camdl_nb.notebook.profile import Profile
 from camdl_nb.support.cpus import thread_count
 from camdl_nb.support.errors import CamdlError, Place
-from camdl_nb.workflow import grid
-from camdl_nb.workflow.data import data_frame
-from camdl_nb.workflow.draws import inference_data, predictive_params, read_draws
-from camdl_nb.workflow.evidence import Evidence
-from camdl_nb.workflow.executors import open_executor
-from camdl_nb.workflow.inputs import Inputs, load_copies
-from camdl_nb.workflow.profile_store import StageProfiler
-from camdl_nb.workflow.reading import FitRecord, refreshed
-from camdl_nb.workflow.records import Ess, Holdout, Interval, Result
-from camdl_nb.workflow.recovery import Recovery
-from camdl_nb.workflow.stage_files import chain_table
-from camdl_nb.workflow.status import status_of
+from camdl_nb.workflow.observations.data import data_frame
+from camdl_nb.workflow.parallel.executors import open_executor
+from camdl_nb.workflow.planning.inputs import Inputs, load_copies
+from camdl_nb.workflow.profiles.of_stage import StageProfiler
+from camdl_nb.workflow.review.evidence import Evidence
+from camdl_nb.workflow.review.recovery import Recovery
+from camdl_nb.workflow.review.status import status_of
+from camdl_nb.workflow.stages.files import chain_table
+from camdl_nb.workflow.store import grid
+from camdl_nb.workflow.store.draws import inference_data, predictive_params, read_draws
+from camdl_nb.workflow.store.reading import FitRecord, refreshed
+from camdl_nb.workflow.store.records import Ess, Holdout, Interval, Result
 
 
 class Text(str):

@@ -11,18 +11,18 @@ from typing import Any, ParamSpec, TypeVar
 
 from camdl_nb.display.fit.watching import LiveCard
 from camdl_nb.display.kit.live import in_notebook
-from camdl_nb.display.terminal import terminal_observer
+from camdl_nb.display.progress.fit_log import terminal_observer
 from camdl_nb.language.load import load_model
 from camdl_nb.notebook.fit import Fit, FitGrid
 from camdl_nb.notebook.model import Model
 from camdl_nb.notebook.run import Run, Whereabouts
 from camdl_nb.support.errors import CamdlError, CamdlWarning
 from camdl_nb.support.stopping import Stopped
-from camdl_nb.workflow.compose import compose
-from camdl_nb.workflow.layout import stage_folders
-from camdl_nb.workflow.observer import Observer
-from camdl_nb.workflow.reading import read_fit, read_fits
-from camdl_nb.workflow.run import Options, Request, request_at, request_for, run_fit
+from camdl_nb.workflow.planning.compose import compose
+from camdl_nb.workflow.running.fit import Options, Request, request_at, request_for, run_fit
+from camdl_nb.workflow.stages.observer import Observer
+from camdl_nb.workflow.store.layout import stage_folders
+from camdl_nb.workflow.store.reading import read_fit, read_fits
 
 PathLike = str | os.PathLike[str]
 Arguments = ParamSpec("Arguments")

@@ -12,12 +12,12 @@ from camdl_nb.decisions.batches.store import read_batch
 from camdl_nb.decisions.information import running
 from camdl_nb.decisions.information.appraisal import Appraisal
 from camdl_nb.display.decisions.information import information_charts, information_sheet
-from camdl_nb.display.gauge import counter
+from camdl_nb.display.progress.gauge import counter
 from camdl_nb.notebook.batch import Batch
 from camdl_nb.notebook.sheets import PathLike, Shown, optional_path, plotted, warn_of
 from camdl_nb.notebook.uncertainty import Uncertainty
 from camdl_nb.support.errors import CamdlError
-from camdl_nb.workflow.keys import Table
+from camdl_nb.workflow.formats.keys import Table
 
 
 class ValueOfInformation(Shown):

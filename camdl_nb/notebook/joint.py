@@ -8,7 +8,9 @@ from typing import Any
 
 import polars as pl
 
-from camdl_nb.display import joint_cards, joint_charts, joint_text
+from camdl_nb.display.joint import cards as joint_cards
+from camdl_nb.display.joint import charts as joint_charts
+from camdl_nb.display.joint import text as joint_text
 from camdl_nb.display.kit.chart import Chart
 from camdl_nb.joint import launch, reading, store
 from camdl_nb.joint.dataset import Dataset

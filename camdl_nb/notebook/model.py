@@ -16,13 +16,13 @@ from camdl_nb.notebook.score import Score
 from camdl_nb.notebook.simulation import Simulation
 from camdl_nb.support.cpus import thread_count
 from camdl_nb.support.errors import CamdlWarning
-from camdl_nb.workflow.compose import compose
-from camdl_nb.workflow.data import load_data
-from camdl_nb.workflow.executors import open_executor
-from camdl_nb.workflow.exploring import opening_conditions
-from camdl_nb.workflow.params import settle_conditions
-from camdl_nb.workflow.priors import prior_check
-from camdl_nb.workflow.scoring import Point, score_points, why_impossible
+from camdl_nb.workflow.observations.data import load_data
+from camdl_nb.workflow.parallel.executors import open_executor
+from camdl_nb.workflow.parallel.scoring import Point, score_points, why_impossible
+from camdl_nb.workflow.planning.compose import compose
+from camdl_nb.workflow.simulating.exploring import opening_conditions
+from camdl_nb.workflow.simulating.params import settle_conditions
+from camdl_nb.workflow.stages.priors import prior_check
 
 if TYPE_CHECKING:
     from camdl_nb.notebook.explorer import Explorer

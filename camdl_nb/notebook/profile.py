@@ -9,7 +9,7 @@ from camdl_nb.display.charts.profiles import profile_charts
 from camdl_nb.display.kit.chart import plot
 from camdl_nb.inference import profile
 from camdl_nb.support.errors import CamdlError
-from camdl_nb.workflow.profile_findings import profile_frame, profile_notices
+from camdl_nb.workflow.profiles.findings import profile_frame, profile_notices
 
 
 class Profile:

@@ -11,8 +11,8 @@ from camdl_nb.display.kit import html
 from camdl_nb.notebook.fit import Fit, FitGrid
 from camdl_nb.support.errors import CamdlError, CamdlWarning, Place
 from camdl_nb.support.stopping import Stopped, stoppable
-from camdl_nb.workflow.observer import Observer
-from camdl_nb.workflow.reading import FitRecord, StageRecord, read_fit
+from camdl_nb.workflow.stages.observer import Observer
+from camdl_nb.workflow.store.reading import FitRecord, StageRecord, read_fit
 
 _POLL_SECONDS = 0.05
 

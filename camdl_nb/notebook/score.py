@@ -11,8 +11,8 @@ from camdl_nb.display.kit.chart import Chart, plot
 from camdl_nb.inference import pfilter
 from camdl_nb.inference.filtering import FilteredStates, filtered_states
 from camdl_nb.support.errors import CamdlError, did_you_mean
-from camdl_nb.workflow.frames import filter_frame, states_frame
-from camdl_nb.workflow.scoring import Point
+from camdl_nb.workflow.parallel.scoring import Point
+from camdl_nb.workflow.simulating.frames import filter_frame, states_frame
 
 
 class Score:

@@ -5,15 +5,15 @@ from typing import Any
 
 import polars as pl
 
-from camdl_nb.display import words
 from camdl_nb.display.cards.results import simulation_card
 from camdl_nb.display.charts.series import in_rows, state_chart, stream_charts
 from camdl_nb.display.kit.chart import Chart, plot
+from camdl_nb.display.text import words
 from camdl_nb.inference.envelopes import Envelope, state_envelopes, stream_envelopes
 from camdl_nb.inference.simulation import Trajectories
 from camdl_nb.support.wording import printable
-from camdl_nb.workflow.frames import observation_frame, trajectory_frame
-from camdl_nb.workflow.params import Conditions
+from camdl_nb.workflow.simulating.frames import observation_frame, trajectory_frame
+from camdl_nb.workflow.simulating.params import Conditions
 
 
 class Simulation:

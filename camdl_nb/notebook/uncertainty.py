@@ -19,10 +19,10 @@ from camdl_nb.decisions.uncertainty.sources import Sources, gather_sources
 from camdl_nb.decisions.uncertainty.surrogate import Calibration, Emulator
 from camdl_nb.decisions.uncertainty.surrogate_files import STORED, read_surrogate, write_surrogate
 from camdl_nb.display.decisions import uncertainty as shown
-from camdl_nb.display.gauge import counter
+from camdl_nb.display.progress.gauge import counter
 from camdl_nb.notebook.sheets import PathLike, Shown, optional_path, plotted
 from camdl_nb.support.errors import CamdlError
-from camdl_nb.workflow.layout import default_output_dir
+from camdl_nb.workflow.store.layout import default_output_dir
 
 Outcome = Callable[..., Mapping[str, Any]] | PathLike
 

@@ -4,7 +4,7 @@ import tomllib
 
 from camdl_nb.inference.problem import Problem
 from camdl_nb.language.load import load_model
-from camdl_nb.workflow.data import load_data
+from camdl_nb.workflow.observations.data import load_data
 from tests.paths import CASES
 
 SCHOOL_FIXED = {"N0": 763.0, "I0": 3.0}

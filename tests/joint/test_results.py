@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 
 from camdl_nb import CamdlError, joint
 from camdl_nb.cli.main import app
-from camdl_nb.display.joint_cards import progress_card
+from camdl_nb.display.joint.cards import progress_card
 from camdl_nb.joint.launch import launch_fit
 from camdl_nb.joint.settings import Settings
 

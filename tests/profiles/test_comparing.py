@@ -8,14 +8,14 @@ import pytest
 from scipy import stats
 
 import camdl_nb as cn
-from camdl_nb.display.comparison_text import verdict_words
+from camdl_nb.display.text.comparison import verdict_words
 from camdl_nb.inference.pfilter import combine_logliks, run_filter
 from camdl_nb.inference.prequential import crps, pool, run_prequential
 from camdl_nb.inference.problem import Problem
 from camdl_nb.language.load import parse_model
-from camdl_nb.workflow.comparison import Comparison, Contender
-from camdl_nb.workflow.data import load_data
-from camdl_nb.workflow.prequential_files import prequential_files, read_prequential
+from camdl_nb.workflow.observations.data import load_data
+from camdl_nb.workflow.review.comparison import Comparison, Contender
+from camdl_nb.workflow.store.prequential import prequential_files, read_prequential
 from tests.inference import cases
 from tests.profiles.fits import DATA, NEGBIN, STAGES, fit_school
 from tests.workflow.fits.project import camdl

@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize
 
 import camdl_nb as cn
-from camdl_nb.workflow import profiles
+from camdl_nb.workflow.profiles import tracing as profiles
 from tests.profiles.fits import DATA, MODEL, NEGBIN, RIDGE, SIR, STAGES, fit_school
 from tests.workflow.fits.project import camdl
 

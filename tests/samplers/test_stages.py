@@ -6,8 +6,8 @@ import shutil
 import pytest
 
 import camdl_nb as cn
-from camdl_nb.workflow import chains
-from camdl_nb.workflow.checkpoints import ChainStore
+from camdl_nb.workflow.stages import chains
+from camdl_nb.workflow.store.checkpoints import ChainStore
 from tests.samplers.conftest import FLAT, PATCHES, SCHOOL, UNCHECKED, fit_in
 
 SHORT = {"iterations": 90, "burn_in": 60, "adapt_start": 10, "thin": 2, **UNCHECKED}

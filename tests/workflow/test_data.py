@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from camdl_nb.language.load import load_model, parse_model
 from camdl_nb.support.errors import CamdlError, CamdlWarning
 from camdl_nb.tables.writer import tsv_text
-from camdl_nb.workflow.data import data_frame, describe_streams, load_data
+from camdl_nb.workflow.observations.data import data_frame, describe_streams, load_data
 from tests.paths import CASES
 from tests.tables.mangling import mangled
 

@@ -17,11 +17,11 @@ from camdl_nb.language.scenarios import resolve_params
 from camdl_nb.support.errors import CamdlError, blaming, did_you_mean
 from camdl_nb.support.files import user_path
 from camdl_nb.support.wording import slug
-from camdl_nb.workflow.codec import toml_text
-from camdl_nb.workflow.inputs import read_model
-from camdl_nb.workflow.keys import Table, read_document
-from camdl_nb.workflow.layout import default_output_dir
-from camdl_nb.workflow.params import Params
+from camdl_nb.workflow.formats.codec import toml_text
+from camdl_nb.workflow.formats.keys import Table, read_document
+from camdl_nb.workflow.planning.inputs import read_model
+from camdl_nb.workflow.simulating.params import Params
+from camdl_nb.workflow.store.layout import default_output_dir
 
 STANDARD = "experiment.toml"
 MOST_REPLICATES = 10_000_000

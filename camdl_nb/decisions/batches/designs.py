@@ -21,8 +21,8 @@ from camdl_nb.language.parameters import PRIORS
 from camdl_nb.support.errors import CamdlError, blaming, did_you_mean
 from camdl_nb.support.files import read_bytes
 from camdl_nb.support.wording import slug
-from camdl_nb.workflow.keys import Table
-from camdl_nb.workflow.prior_keys import read_prior
+from camdl_nb.workflow.formats.keys import Table
+from camdl_nb.workflow.planning.prior_keys import read_prior
 
 METHODS = ("sobol", "lhs", "random")
 FILE_PRIORS = ("fit", "profile", "draws", "registry")

@@ -10,11 +10,11 @@ from typing import Any
 from camdl_nb.decisions.batches.plan import Origin
 from camdl_nb.support.errors import CamdlError
 from camdl_nb.support.files import free_name, read_bytes, read_source, user_path
-from camdl_nb.workflow.audit import verify
-from camdl_nb.workflow.keys import is_number
-from camdl_nb.workflow.params import Params, read_params
-from camdl_nb.workflow.provenance import content_hash
-from camdl_nb.workflow.reading import read_fit, read_stage
+from camdl_nb.workflow.formats.keys import is_number
+from camdl_nb.workflow.formats.provenance import content_hash
+from camdl_nb.workflow.review.audit import verify
+from camdl_nb.workflow.simulating.params import Params, read_params
+from camdl_nb.workflow.store.reading import read_fit, read_stage
 
 _CONTENT_HASH = re.compile(
     r"""^(?:#\s*Content hash:\s*|content_hash\s*=\s*["'])([0-9a-f]{8})""", re.MULTILINE

@@ -10,7 +10,7 @@ import numpy as np
 from camdl_nb.engine.kernel.layout import Floats
 from camdl_nb.language.flat import FlatModel
 from camdl_nb.support.version import __version__
-from camdl_nb.workflow.provenance import digest, sha256
+from camdl_nb.workflow.formats.provenance import digest, sha256
 
 BASELINE = "baseline"
 

@@ -22,10 +22,10 @@ from camdl_nb.engine.memory import check_fits
 from camdl_nb.support.files import write_atomically, writing
 from camdl_nb.support.version import __version__
 from camdl_nb.tables.writer import tsv_text
-from camdl_nb.workflow import layout
-from camdl_nb.workflow.executors import Executor, first_finished, open_executor
-from camdl_nb.workflow.provenance import timestamp
-from camdl_nb.workflow.workspace import locked
+from camdl_nb.workflow.formats.provenance import timestamp
+from camdl_nb.workflow.parallel.executors import Executor, first_finished, open_executor
+from camdl_nb.workflow.store import layout
+from camdl_nb.workflow.store.workspace import locked
 
 BYTES_PER_NUMBER = 80  # in the array, the frame and the text
 PROGRESS_STEPS = 100

@@ -8,7 +8,7 @@ from camdl_nb.decisions.batches.plan import BASELINE, Scenario
 from camdl_nb.language.flat import FlatModel
 from camdl_nb.language.scenarios import under_scenario
 from camdl_nb.support.errors import blaming, did_you_mean
-from camdl_nb.workflow.keys import Source, Table
+from camdl_nb.workflow.formats.keys import Source, Table
 
 _HEADER = re.compile(r"^\s*\[\[\s*scenario\s*\]\]", re.MULTILINE)
 

@@ -7,9 +7,9 @@ from camdl_nb.decisions.batches.plan import Plan
 from camdl_nb.decisions.batches.tasks import Piece, Task
 from camdl_nb.support.version import __version__
 from camdl_nb.support.wording import slug
-from camdl_nb.workflow.codec import json_text
-from camdl_nb.workflow.layout import FORMAT, RUN
-from camdl_nb.workflow.provenance import digest
+from camdl_nb.workflow.formats.codec import json_text
+from camdl_nb.workflow.formats.provenance import digest
+from camdl_nb.workflow.store.layout import FORMAT, RUN
 
 
 class Sims:

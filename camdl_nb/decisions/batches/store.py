@@ -9,9 +9,9 @@ import polars as pl
 from camdl_nb.decisions.batches.plan import Design, Origin
 from camdl_nb.support.errors import CamdlError, Place
 from camdl_nb.support.files import read_bytes
-from camdl_nb.workflow import layout
-from camdl_nb.workflow.codec import json_text, rebuild
-from camdl_nb.workflow.provenance import sha256
+from camdl_nb.workflow.formats.codec import json_text, rebuild
+from camdl_nb.workflow.formats.provenance import sha256
+from camdl_nb.workflow.store import layout
 
 KIND = "batch"
 OUTPUTS, INTERVALS, DIFFERENCES, BANDS = "outputs.tsv", "intervals.tsv", "differences.tsv", "bands.tsv"

@@ -11,7 +11,7 @@ from camdl_nb.decisions.batches.outcomes import Course
 from camdl_nb.decisions.batches.plan import Plan, Space
 from camdl_nb.decisions.batches.sobol import COLUMNS, sobol_indices
 from camdl_nb.engine.kernel.layout import Floats
-from camdl_nb.workflow.executors import Executor
+from camdl_nb.workflow.parallel.executors import Executor
 
 QUANTILES = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
 _RESERVED = {"design", "point_id", "scenario", "reference", "seed", "replicate", "output", "series", "time"}

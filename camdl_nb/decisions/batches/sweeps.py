@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from camdl_nb.engine.kernel.layout import Floats
-from camdl_nb.workflow.fit_file import LARGEST_SEED, is_seed
-from camdl_nb.workflow.keys import Table, is_number
+from camdl_nb.workflow.formats.keys import Table, is_number
+from camdl_nb.workflow.planning.fit_file import LARGEST_SEED, is_seed
 
 MOST_POINTS = 2_000_000
 MOST_SEEDS = 1_000_000

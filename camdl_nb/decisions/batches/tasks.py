@@ -17,7 +17,7 @@ from camdl_nb.inference.simulation import Trajectories, simulate
 from camdl_nb.language.flat import FlatModel
 from camdl_nb.support.errors import CamdlError
 from camdl_nb.tables.writer import tsv_text
-from camdl_nb.workflow.frames import trajectory_frame
+from camdl_nb.workflow.simulating.frames import trajectory_frame
 
 NUMBERS_PER_TASK = 2_000_000  # recorded at once, which bounds a task's memory
 SEEDS_PER_TASK = 16

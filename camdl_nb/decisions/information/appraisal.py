@@ -17,9 +17,9 @@ from camdl_nb.engine.kernel.layout import Floats
 from camdl_nb.support.files import write_atomically
 from camdl_nb.support.version import __version__
 from camdl_nb.tables.writer import tsv_text
-from camdl_nb.workflow.codec import json_text
-from camdl_nb.workflow.executors import Executor
-from camdl_nb.workflow.layout import FORMAT
+from camdl_nb.workflow.formats.codec import json_text
+from camdl_nb.workflow.parallel.executors import Executor
+from camdl_nb.workflow.store.layout import FORMAT
 
 FEWEST_EFFECTIVE = 20  # draws left with weight after a typical study
 NOISY_EVPI = 0.25  # the share of the EVPI that may vanish out of sample without a note

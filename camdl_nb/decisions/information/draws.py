@@ -12,7 +12,7 @@ from camdl_nb.decisions.information.question import Decision, read_decision
 from camdl_nb.decisions.uncertainty.running import Propagation
 from camdl_nb.engine.kernel.layout import Floats
 from camdl_nb.support.errors import CamdlError, did_you_mean
-from camdl_nb.workflow.keys import Table
+from camdl_nb.workflow.formats.keys import Table
 
 FEWEST_DRAWS = 20
 

@@ -8,7 +8,7 @@ import numpy as np
 from camdl_nb.decisions.information.value import LIKELIHOODS
 from camdl_nb.engine.kernel.layout import Floats
 from camdl_nb.support.errors import did_you_mean
-from camdl_nb.workflow.keys import Table, is_number
+from camdl_nb.workflow.formats.keys import Table, is_number
 
 LARGEST_STUDY = 10**9
 

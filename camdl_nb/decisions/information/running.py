@@ -16,8 +16,8 @@ from camdl_nb.decisions.progress import Counting, silently
 from camdl_nb.decisions.uncertainty.running import Propagation
 from camdl_nb.engine.kernel.layout import Floats
 from camdl_nb.support.wording import slug
-from camdl_nb.workflow.executors import open_executor
-from camdl_nb.workflow.keys import Table, read_document
+from camdl_nb.workflow.formats.keys import Table, read_document
+from camdl_nb.workflow.parallel.executors import open_executor
 
 Written = tuple[Appraisal, Path]
 

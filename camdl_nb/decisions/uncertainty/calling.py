@@ -21,7 +21,7 @@ from camdl_nb.decisions.progress import Counting, silently
 from camdl_nb.decisions.uncertainty.outcome_file import OutcomeFile, PackedFunction
 from camdl_nb.support.errors import CamdlError
 from camdl_nb.support.stopping import check_stop
-from camdl_nb.workflow.executors import open_executor
+from camdl_nb.workflow.parallel.executors import open_executor
 
 Function = Callable[..., Any] | OutcomeFile
 Call = tuple[Mapping[str, float], int]  # parameters, and a seed

@@ -17,7 +17,7 @@ from typing import Any
 
 from camdl_nb.support.errors import CamdlError, Place, did_you_mean
 from camdl_nb.support.files import read_bytes
-from camdl_nb.workflow.provenance import digest, sha256
+from camdl_nb.workflow.formats.provenance import digest, sha256
 
 DEFAULT = "models/outcome_fn.py::outcome_fn"
 MOST_PACKED_BYTES = 100_000_000

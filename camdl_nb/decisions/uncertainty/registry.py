@@ -15,8 +15,8 @@ from camdl_nb.decisions.uncertainty import kinds
 from camdl_nb.decisions.uncertainty.markdown import EXAMPLE, Section, find_section
 from camdl_nb.support.errors import CamdlError, Place, did_you_mean
 from camdl_nb.support.files import read_source, user_path
-from camdl_nb.workflow.codec import plain
-from camdl_nb.workflow.provenance import digest
+from camdl_nb.workflow.formats.codec import plain
+from camdl_nb.workflow.formats.provenance import digest
 
 REQUIRED = ("name", "value", "kind", "source")
 INTERVAL = ("ci_low", "ci_high", "ci_95")

@@ -12,7 +12,7 @@ from camdl_nb.decisions.uncertainty.sources import HEURISTIC, POSTERIOR, PRIOR, 
 from camdl_nb.engine.kernel.layout import Floats
 from camdl_nb.support.errors import CamdlError, Place
 from camdl_nb.support.files import read_source
-from camdl_nb.workflow.layout import FORMAT, check_format
+from camdl_nb.workflow.store.layout import FORMAT, check_format
 
 REPORT = "uncertainty_report.yaml"
 ERRORS_LISTED = 5

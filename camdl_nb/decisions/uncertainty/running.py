@@ -26,9 +26,9 @@ from camdl_nb.support.checks import whole_number
 from camdl_nb.support.errors import CamdlError, Place
 from camdl_nb.support.files import user_path, write_atomically
 from camdl_nb.tables.writer import tsv_text
-from camdl_nb.workflow.codec import plain
-from camdl_nb.workflow.layout import default_output_dir
-from camdl_nb.workflow.provenance import digest
+from camdl_nb.workflow.formats.codec import plain
+from camdl_nb.workflow.formats.provenance import digest
+from camdl_nb.workflow.store.layout import default_output_dir
 
 CITATIONS = "citations.md"
 MOST_CALLS = 5_000_000

@@ -12,9 +12,9 @@ from camdl_nb.decisions.uncertainty.registry import Registry, load_registry
 from camdl_nb.engine.kernel.layout import Floats
 from camdl_nb.inference.seeds import generator
 from camdl_nb.support.errors import CamdlError
-from camdl_nb.workflow.draws import read_draws
-from camdl_nb.workflow.inputs import load_copies
-from camdl_nb.workflow.provenance import digest
+from camdl_nb.workflow.formats.provenance import digest
+from camdl_nb.workflow.planning.inputs import load_copies
+from camdl_nb.workflow.store.draws import read_draws
 
 PRIOR, PROFILE, POSTERIOR = "registry prior", "profile likelihood", "posterior draws"
 HEURISTIC = "heuristic draws"  # from a sampler that does not target the posterior

@@ -7,8 +7,8 @@ from pathlib import Path
 from camdl_nb.decisions.uncertainty.surrogate import FOLDS, METHODS, SUSPECT, Calibration, Score
 from camdl_nb.support.errors import CamdlError, Place
 from camdl_nb.support.files import read_source, write_atomically
-from camdl_nb.workflow.codec import json_text, plain, rebuild
-from camdl_nb.workflow.layout import FORMAT, check_format
+from camdl_nb.workflow.formats.codec import json_text, plain, rebuild
+from camdl_nb.workflow.store.layout import FORMAT, check_format
 
 STORED, CALIBRATION = "outcome_fn_surrogate.json", "outcome_fn_calibration.md"
 

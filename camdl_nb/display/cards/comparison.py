@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from camdl_nb.display.comparison_text import cells, verdict_words
 from camdl_nb.display.kit import html
 from camdl_nb.display.kit.chart import Axis, Band, Boxes, Chart, Line, Mark, Points, Segments, Threshold
 from camdl_nb.display.kit.html import Html
 from camdl_nb.display.kit.palette import INK, series_colour
+from camdl_nb.display.text.comparison import cells, verdict_words
 from camdl_nb.inference.prequential import Prequential
-from camdl_nb.workflow.comparison import CLEAR_ERRORS, Comparison
+from camdl_nb.workflow.review.comparison import CLEAR_ERRORS, Comparison
 
 WIDTH, HEIGHT = 278, 190  # three to a row
 MOST_STREAMS = 3

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from camdl_nb.display import words
 from camdl_nb.display.kit import html
 from camdl_nb.display.kit.chart import Axis, Chart, Mark, Points, Segments, Threshold, Zone
 from camdl_nb.display.kit.html import Html, number
 from camdl_nb.display.kit.palette import BLUE, INK, ORANGE, Status
-from camdl_nb.workflow.recovery import ENOUGH_DATASETS, Recovery
+from camdl_nb.display.text import words
+from camdl_nb.workflow.review.recovery import ENOUGH_DATASETS, Recovery
 
 MOST_CHARTS = 12
 

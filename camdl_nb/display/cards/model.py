@@ -4,11 +4,11 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import TypeVar
 
-from camdl_nb.display import words
 from camdl_nb.display.cards.diagram import flow_diagram
 from camdl_nb.display.kit import html
 from camdl_nb.display.kit.html import Html
 from camdl_nb.display.kit.svg import shortened
+from camdl_nb.display.text import words
 from camdl_nb.language.flat import FlatModel, Parameter, Stream, Transition
 from camdl_nb.language.show import show, show_prior
 from camdl_nb.support.wording import printable, span

@@ -2,17 +2,17 @@
 
 from dataclasses import replace
 
-from camdl_nb.display import words
 from camdl_nb.display.charts.profiles import curve_chart, profile_charts
 from camdl_nb.display.fit.topic import Topic
 from camdl_nb.display.kit import html
 from camdl_nb.display.kit.chart import Chart
 from camdl_nb.display.kit.html import Html, number
 from camdl_nb.display.kit.palette import Status
+from camdl_nb.display.text import words
 from camdl_nb.inference.profile import Interval, Profile
-from camdl_nb.workflow.evidence import Evidence
-from camdl_nb.workflow.profile_findings import profile_frame, profile_notices
-from camdl_nb.workflow.profile_store import saved_profiles
+from camdl_nb.workflow.profiles.findings import profile_frame, profile_notices
+from camdl_nb.workflow.profiles.of_stage import saved_profiles
+from camdl_nb.workflow.review.evidence import Evidence
 
 MOST_CHARTS = 12
 _EXPLANATION = (

@@ -6,19 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from camdl_nb.display import words
 from camdl_nb.display.charts import series
 from camdl_nb.display.kit import html
 from camdl_nb.display.kit.chart import Chart
 from camdl_nb.display.kit.html import Html, number
 from camdl_nb.display.kit.palette import Status
+from camdl_nb.display.text import words
 from camdl_nb.inference.convergence import LOW_ESS
 from camdl_nb.inference.envelopes import Envelope, PredictiveCheck
 from camdl_nb.inference.pfilter import Score
 from camdl_nb.inference.problem import Problem
 from camdl_nb.language.flat import FlatModel
 from camdl_nb.tables.series import Dataset
-from camdl_nb.workflow.params import Conditions
+from camdl_nb.workflow.simulating.params import Conditions
 
 IN_VIEW = 9  # charts; the rest fold away
 NOISY = 1.0  # nats of standard error

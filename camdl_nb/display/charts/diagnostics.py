@@ -21,8 +21,8 @@ from camdl_nb.display.kit.chart import (
 )
 from camdl_nb.display.kit.palette import GREEN, GREY, RED, chain_colour, series_colour
 from camdl_nb.inference.convergence import DECIBANS_PER_NAT, DtCheck, Gate
-from camdl_nb.workflow.evidence import Evidence
-from camdl_nb.workflow.records import ChainResult
+from camdl_nb.workflow.review.evidence import Evidence
+from camdl_nb.workflow.store.records import ChainResult
 
 
 def trace_charts(evidence: Evidence, chain: int | None = None, most: int = MOST_PANELS) -> list[Chart]:

@@ -15,7 +15,7 @@ from camdl_nb.display.fit.headline import fit_title
 from camdl_nb.display.kit import html, interactive
 from camdl_nb.display.kit.html import Html
 from camdl_nb.display.kit.palette import BLUE, FONT
-from camdl_nb.workflow.reading import FitRecord
+from camdl_nb.workflow.store.reading import FitRecord
 
 _INHERIT = ":host { color: inherit; }"
 _CONTROLS = f"""

@@ -13,7 +13,7 @@ from camdl_nb.display.dashboard.board import POLL_SECONDS, Board, Page
 from camdl_nb.display.kit import html
 from camdl_nb.display.kit.html import Html
 from camdl_nb.display.kit.palette import RED
-from camdl_nb.workflow.reading import FitRecord
+from camdl_nb.workflow.store.reading import FitRecord
 
 
 def watch(

@@ -15,8 +15,8 @@ from camdl_nb.display.kit.chart import Chart
 from camdl_nb.display.kit.html import Html
 from camdl_nb.display.kit.live import Throttle
 from camdl_nb.support.errors import CamdlError
-from camdl_nb.workflow.evidence import Evidence, current_stage
-from camdl_nb.workflow.reading import FitRecord
+from camdl_nb.workflow.review.evidence import Evidence, current_stage
+from camdl_nb.workflow.store.reading import FitRecord
 
 POLL_SECONDS = 0.25
 

@@ -11,7 +11,7 @@ from camdl_nb.display.decisions.batch_charts import outcome_charts, sobol_chart,
 from camdl_nb.display.decisions.batch_view import View, view_of
 from camdl_nb.display.decisions.sheet import Section, Sheet, between, cautions, estimate, figure, share
 from camdl_nb.display.kit.html import number
-from camdl_nb.display.words import counted
+from camdl_nb.display.text.words import counted
 from camdl_nb.support.wording import printable
 
 MOST_OUTCOMES = 6

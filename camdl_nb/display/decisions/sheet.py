@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from camdl_nb.display.kit import html
 from camdl_nb.display.kit.chart import Chart
 from camdl_nb.display.kit.palette import Status
-from camdl_nb.display.words import aligned
+from camdl_nb.display.text.words import aligned
 from camdl_nb.support.wording import printable
 
 MOST_ROWS = 24

@@ -14,7 +14,7 @@ from camdl_nb.display.decisions.batch_view import chosen
 from camdl_nb.display.decisions.sheet import Section, Sheet, between, cautions, figure, share
 from camdl_nb.display.kit.chart import Axis, Chart, Line, Points, Threshold, Zone, bar_chart, histogram
 from camdl_nb.display.kit.palette import BLUE, GREY, STATUS_COLOURS, Status
-from camdl_nb.display.words import counted
+from camdl_nb.display.text.words import counted
 from camdl_nb.support.errors import CamdlError
 
 MOST_CHARTS, MOST_BARS = 4, 10

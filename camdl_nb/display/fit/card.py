@@ -9,8 +9,8 @@ from camdl_nb.display.fit.topic import Topic
 from camdl_nb.display.kit import html
 from camdl_nb.display.kit.chart import Chart
 from camdl_nb.display.kit.html import Html
-from camdl_nb.workflow.evidence import Evidence, current_stage
-from camdl_nb.workflow.reading import FitRecord
+from camdl_nb.workflow.review.evidence import Evidence, current_stage
+from camdl_nb.workflow.store.reading import FitRecord
 
 LIVE_CHARTS = 6
 

@@ -2,14 +2,14 @@
 
 import math
 
-from camdl_nb.display import words
 from camdl_nb.display.cards import results
 from camdl_nb.display.charts import diagnostics, series
 from camdl_nb.display.fit.topic import Topic
 from camdl_nb.display.kit import html
 from camdl_nb.display.kit.html import number
 from camdl_nb.display.kit.palette import Status
-from camdl_nb.workflow.evidence import Evidence
+from camdl_nb.display.text import words
+from camdl_nb.workflow.review.evidence import Evidence
 
 # One step milder than the check's own card, as it judges the model and not the fitting.
 _PREDICTIVE_STATUS: dict[str, Status] = {"pass": "pass", "marginal": "info", "fail": "warn"}

@@ -3,18 +3,18 @@
 import math
 from collections.abc import Mapping
 
-from camdl_nb.display import words
-from camdl_nb.display.bars import time_left
 from camdl_nb.display.fit import sampling
 from camdl_nb.display.fit.particulars import agreement_badge
 from camdl_nb.display.fit.topic import Topic
 from camdl_nb.display.kit import html
 from camdl_nb.display.kit.html import Html, number
+from camdl_nb.display.progress.bars import time_left
+from camdl_nb.display.text import words
 from camdl_nb.support.wording import in_words
-from camdl_nb.workflow.evidence import Evidence
-from camdl_nb.workflow.reading import FitRecord, StageRecord
-from camdl_nb.workflow.records import Result
-from camdl_nb.workflow.sampler_evidence import is_sampler
+from camdl_nb.workflow.review.evidence import Evidence
+from camdl_nb.workflow.review.sampler_evidence import is_sampler
+from camdl_nb.workflow.store.reading import FitRecord, StageRecord
+from camdl_nb.workflow.store.records import Result
 
 MOST_TILES = 10
 MOST_NOTICES = 3

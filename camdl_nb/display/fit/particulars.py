@@ -2,15 +2,15 @@
 
 import math
 
-from camdl_nb.display import words
 from camdl_nb.display.charts import diagnostics, series
 from camdl_nb.display.fit.topic import Topic
 from camdl_nb.display.kit import html
 from camdl_nb.display.kit.html import Html, number
 from camdl_nb.display.kit.palette import Status, chain_colour
+from camdl_nb.display.text import words
 from camdl_nb.support.wording import span
-from camdl_nb.workflow.evidence import Evidence
-from camdl_nb.workflow.sampler_evidence import is_sampler
+from camdl_nb.workflow.review.evidence import Evidence
+from camdl_nb.workflow.review.sampler_evidence import is_sampler
 
 _AGREEMENT_STATUS: dict[str, Status] = {"✓": "pass", "~": "warn", "✗": "fail"}
 

@@ -7,8 +7,8 @@ from camdl_nb.display.fit.registry import TOPICS
 from camdl_nb.display.kit.chart import Chart
 from camdl_nb.inference.convergence import DtCheck
 from camdl_nb.support.errors import CamdlError, did_you_mean
-from camdl_nb.workflow.evidence import Evidence, current_stage
-from camdl_nb.workflow.reading import FitRecord, StageRecord
+from camdl_nb.workflow.review.evidence import Evidence, current_stage
+from camdl_nb.workflow.store.reading import FitRecord, StageRecord
 
 
 def fit_charts(fit: FitRecord, kind: str, chain: int | None, against: FitRecord | None) -> Sequence[Chart]:

@@ -11,7 +11,7 @@ from camdl_nb.display.cards.profile import profiles_topic
 from camdl_nb.display.fit import checks, particulars, sampling
 from camdl_nb.display.fit.topic import Topic
 from camdl_nb.support.errors import CamdlError
-from camdl_nb.workflow.evidence import Evidence
+from camdl_nb.workflow.review.evidence import Evidence
 
 
 @dataclass(frozen=True)

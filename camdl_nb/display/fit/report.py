@@ -9,8 +9,8 @@ from camdl_nb.display.kit import html
 from camdl_nb.display.kit.html import Html
 from camdl_nb.support.errors import CamdlError, Place
 from camdl_nb.support.files import write_atomically
-from camdl_nb.workflow.evidence import Evidence
-from camdl_nb.workflow.reading import FitRecord
+from camdl_nb.workflow.review.evidence import Evidence
+from camdl_nb.workflow.store.reading import FitRecord
 
 PAGE_STYLE = (
     ":root{color-scheme:light dark}body{background:#fff;color:#1f2328}"

@@ -3,7 +3,6 @@
 import math
 from functools import partial
 
-from camdl_nb.display import posterior_text, words
 from camdl_nb.display.cards import results
 from camdl_nb.display.charts import posterior as charts
 from camdl_nb.display.charts import series
@@ -11,11 +10,13 @@ from camdl_nb.display.fit.topic import Topic
 from camdl_nb.display.kit import html
 from camdl_nb.display.kit.html import Html, number
 from camdl_nb.display.kit.palette import Status
+from camdl_nb.display.text import posterior as posterior_text
+from camdl_nb.display.text import words
 from camdl_nb.inference.mcmc.posterior import BEST_NOISE, LOUD_NOISE, Posterior
-from camdl_nb.workflow import sampler_evidence
-from camdl_nb.workflow.draws import read_draws
-from camdl_nb.workflow.evidence import REPLICATES, Evidence
-from camdl_nb.workflow.priors import prior_check, priors_of
+from camdl_nb.workflow.review import sampler_evidence
+from camdl_nb.workflow.review.evidence import REPLICATES, Evidence
+from camdl_nb.workflow.stages.priors import prior_check, priors_of
+from camdl_nb.workflow.store.draws import read_draws
 
 MOST_PAIRS = 6
 STATUS: dict[str, Status] = {"pass": "pass", "marginal": "warn", "fail": "fail", "heuristic": "warn"}

@@ -6,9 +6,9 @@ from typing import Any
 
 from camdl_nb.display.fit.card import unfinished_card
 from camdl_nb.display.kit.live import LiveView
-from camdl_nb.workflow.observer import Observer
-from camdl_nb.workflow.progress import Progress
-from camdl_nb.workflow.reading import FitRecord, StageRecord
+from camdl_nb.workflow.stages.observer import Observer
+from camdl_nb.workflow.store.progress import Progress
+from camdl_nb.workflow.store.reading import FitRecord, StageRecord
 
 
 class LiveCard(Observer):

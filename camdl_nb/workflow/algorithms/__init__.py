@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, Protocol, cast
 from camdl_nb.support.errors import CamdlError, Place, did_you_mean
 
 if TYPE_CHECKING:
-    from camdl_nb.workflow.inputs import Inputs
-    from camdl_nb.workflow.job import Job, Task
-    from camdl_nb.workflow.keys import Table
-    from camdl_nb.workflow.plan import Stage
-    from camdl_nb.workflow.reading import StageRecord
-    from camdl_nb.workflow.records import Result, Setup
+    from camdl_nb.workflow.formats.keys import Table
+    from camdl_nb.workflow.planning.inputs import Inputs
+    from camdl_nb.workflow.planning.plan import Stage
+    from camdl_nb.workflow.stages.job import Job, Task
+    from camdl_nb.workflow.store.reading import StageRecord
+    from camdl_nb.workflow.store.records import Result, Setup
 
 MODULES = {
     "if2": "if2",

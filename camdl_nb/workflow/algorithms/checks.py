@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
-from camdl_nb.workflow import appraisal, notices
-from camdl_nb.workflow.inputs import Inputs
-from camdl_nb.workflow.job import Job
-from camdl_nb.workflow.keys import Table
-from camdl_nb.workflow.plan import Stage
-from camdl_nb.workflow.records import Holdout, Result
+from camdl_nb.workflow.formats.keys import Table
+from camdl_nb.workflow.planning.inputs import Inputs
+from camdl_nb.workflow.planning.plan import Stage
+from camdl_nb.workflow.stages import appraisal, notices
+from camdl_nb.workflow.stages.job import Job
+from camdl_nb.workflow.store.records import Holdout, Result
 
 ODE_DT_NATS = 0.5
 

@@ -12,17 +12,17 @@ from camdl_nb.engine.faults import ModelFault
 from camdl_nb.inference.convergence import DECIBANS_PER_NAT
 from camdl_nb.inference.optimising import METHODS, climb
 from camdl_nb.inference.pfilter import run_filter
-from camdl_nb.workflow import appraisal, estimands, notices
 from camdl_nb.workflow.algorithms.checks import Checks, check_fits, checked, read_checks
-from camdl_nb.workflow.chains import Chains
-from camdl_nb.workflow.checkpoints import Row, State
-from camdl_nb.workflow.inputs import Inputs
-from camdl_nb.workflow.job import Job, Task
-from camdl_nb.workflow.keys import Table
-from camdl_nb.workflow.plan import Stage
-from camdl_nb.workflow.reading import StageRecord
-from camdl_nb.workflow.records import ChainResult, Notice, Result, Setup
-from camdl_nb.workflow.stage_files import fitted_params_text, mle_params_text, table_text
+from camdl_nb.workflow.formats.keys import Table
+from camdl_nb.workflow.planning.inputs import Inputs
+from camdl_nb.workflow.planning.plan import Stage
+from camdl_nb.workflow.stages import appraisal, estimands, notices
+from camdl_nb.workflow.stages.chains import Chains
+from camdl_nb.workflow.stages.files import fitted_params_text, mle_params_text, table_text
+from camdl_nb.workflow.stages.job import Job, Task
+from camdl_nb.workflow.store.checkpoints import Row, State
+from camdl_nb.workflow.store.reading import StageRecord
+from camdl_nb.workflow.store.records import ChainResult, Notice, Result, Setup
 
 BACKENDS = ("ode",)
 GROWTH = 1.4  # of the evaluations allowed, from one step to the next

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 from camdl_nb.engine.backends import BACKENDS
 from camdl_nb.inference.prequential import Prequential, run_prequential
 from camdl_nb.support.errors import CamdlError
-from camdl_nb.workflow import appraisal, estimands, notices
 from camdl_nb.workflow.algorithms.checks import Checks, check_fits, checked, is_ode
-from camdl_nb.workflow.inputs import Inputs
-from camdl_nb.workflow.job import Job, NothingFound, Task
-from camdl_nb.workflow.keys import Table
-from camdl_nb.workflow.plan import Stage
-from camdl_nb.workflow.prequential_files import prequential_files
-from camdl_nb.workflow.reading import StageRecord
-from camdl_nb.workflow.records import ChainResult, Result, Setup
-from camdl_nb.workflow.scoring import Point, why_impossible
-from camdl_nb.workflow.stage_files import fitted_params_text, table_text
+from camdl_nb.workflow.formats.keys import Table
+from camdl_nb.workflow.parallel.scoring import Point, why_impossible
+from camdl_nb.workflow.planning.inputs import Inputs
+from camdl_nb.workflow.planning.plan import Stage
+from camdl_nb.workflow.stages import appraisal, estimands, notices
+from camdl_nb.workflow.stages.files import fitted_params_text, table_text
+from camdl_nb.workflow.stages.job import Job, NothingFound, Task
+from camdl_nb.workflow.store.prequential import prequential_files
+from camdl_nb.workflow.store.reading import StageRecord
+from camdl_nb.workflow.store.records import ChainResult, Result, Setup
 
 __all__ = ["BACKENDS", "check", "files", "prepare", "read_settings", "run"]
 

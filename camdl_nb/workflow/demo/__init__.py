@@ -4,8 +4,8 @@ from importlib import resources
 from pathlib import Path
 
 from camdl_nb.support.files import write_atomically
-from camdl_nb.workflow.codec import toml_text
-from camdl_nb.workflow.defaults import QUICK_STAGES
+from camdl_nb.workflow.formats.codec import toml_text
+from camdl_nb.workflow.planning.defaults import QUICK_STAGES
 
 
 def write_demo(folder: Path) -> Path:

@@ -9,8 +9,8 @@ from typer.testing import CliRunner
 
 import camdl_nb as cn
 from camdl_nb.cli.main import app
-from camdl_nb.workflow.codec import toml_text
-from camdl_nb.workflow.keys import merged
+from camdl_nb.workflow.formats.codec import toml_text
+from camdl_nb.workflow.formats.keys import merged
 from tests.paths import CASES
 
 TINY = {

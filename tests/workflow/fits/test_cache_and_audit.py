@@ -9,7 +9,7 @@ import pytest
 
 import camdl_nb as cn
 from camdl_nb import CamdlError, CamdlWarning
-from camdl_nb.workflow.inputs import load_inputs
+from camdl_nb.workflow.planning.inputs import load_inputs
 from tests.workflow.fits.project import camdl, contents, edit, read
 
 FORCING = """

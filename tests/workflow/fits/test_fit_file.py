@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from camdl_nb import CamdlError
-from camdl_nb.workflow import bundle
-from camdl_nb.workflow.fit_file import read_plan
-from camdl_nb.workflow.inputs import load_inputs
-from camdl_nb.workflow.keys import Source
+from camdl_nb.workflow.formats.keys import Source
+from camdl_nb.workflow.planning import bundle
+from camdl_nb.workflow.planning.fit_file import read_plan
+from camdl_nb.workflow.planning.inputs import load_inputs
 from tests.paths import CASES
 from tests.workflow.fits.project import FIT, TINY
 

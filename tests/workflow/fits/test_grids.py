@@ -4,8 +4,8 @@ import pytest
 
 import camdl_nb as cn
 from camdl_nb import CamdlError
-from camdl_nb.workflow import appraisal
-from camdl_nb.workflow.job import StageFailed
+from camdl_nb.workflow.stages import appraisal
+from camdl_nb.workflow.stages.job import StageFailed
 from tests.workflow.fits.project import camdl
 
 TRUTH = {"beta": 1.8, "gamma": 0.5, "N0": 763, "I0": 10}

@@ -13,9 +13,10 @@ import pytest
 
 import camdl_nb as cn
 from camdl_nb import CamdlError
-from camdl_nb.display.terminal import terminal_observer
-from camdl_nb.workflow import demo, progress
-from camdl_nb.workflow.run import Options, request_at, run_fit
+from camdl_nb.display.progress.fit_log import terminal_observer
+from camdl_nb.workflow import demo
+from camdl_nb.workflow.running.fit import Options, request_at, run_fit
+from camdl_nb.workflow.store import progress
 from tests.workflow.fits.project import FIT, TINY, camdl
 
 ARGUMENTS = {

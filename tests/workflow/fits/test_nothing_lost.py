@@ -16,8 +16,8 @@ import camdl_nb as cn
 from camdl_nb import CamdlError, CamdlWarning
 from camdl_nb.support.stopping import Stopped, stoppable
 from camdl_nb.workflow.algorithms.if2.chains import If2Chains
-from camdl_nb.workflow.observer import Observer
-from camdl_nb.workflow.run import Options, request_at, run_fit
+from camdl_nb.workflow.running.fit import Options, request_at, run_fit
+from camdl_nb.workflow.stages.observer import Observer
 from tests.workflow.fits.project import camdl, contents, edit
 
 

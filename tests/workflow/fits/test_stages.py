@@ -7,9 +7,9 @@ import pytest
 
 import camdl_nb as cn
 from camdl_nb import CamdlError
-from camdl_nb.workflow import chains
-from camdl_nb.workflow.executors import Threads
-from camdl_nb.workflow.provenance import content_hash
+from camdl_nb.workflow.formats.provenance import content_hash
+from camdl_nb.workflow.parallel.executors import Threads
+from camdl_nb.workflow.stages import chains
 from tests.workflow.fits.project import TINY, camdl, contents, edit, read
 
 

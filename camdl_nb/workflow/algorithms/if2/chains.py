@@ -11,8 +11,8 @@ from camdl_nb.inference.if2 import If2, If2Settings, first_positions
 from camdl_nb.inference.pfilter import run_filter
 from camdl_nb.inference.problem import Problem
 from camdl_nb.inference.seeds import stream_key
-from camdl_nb.workflow.chains import Chains
-from camdl_nb.workflow.checkpoints import Row, State
+from camdl_nb.workflow.stages.chains import Chains
+from camdl_nb.workflow.store.checkpoints import Row, State
 
 CLEAN_EVERY = 10  # iterations between the trace's unperturbed scores
 CLEAN_PARTICLES = 500

@@ -10,7 +10,7 @@ from camdl_nb.inference.problem import Problem
 from camdl_nb.inference.seeds import stream_key
 from camdl_nb.support.errors import CamdlError
 from camdl_nb.workflow.algorithms.if2.settings import Settings
-from camdl_nb.workflow.job import Job, NothingFound
+from camdl_nb.workflow.stages.job import Job, NothingFound
 
 WARN_AFTER = 3  # iterations
 GIVE_UP_AFTER = 20  # or a quarter of them, if that is more

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from camdl_nb.workflow.estimands import estimands_of
-from camdl_nb.workflow.job import Job
-from camdl_nb.workflow.profiles import Budget, Points, Subject, Tracer
-from camdl_nb.workflow.records import Result
+from camdl_nb.workflow.profiles.tracing import Budget, Points, Subject, Tracer
+from camdl_nb.workflow.stages.estimands import estimands_of
+from camdl_nb.workflow.stages.job import Job
+from camdl_nb.workflow.store.records import Result
 
 PHASE = "profiles"
 

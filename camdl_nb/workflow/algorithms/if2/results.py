@@ -3,12 +3,12 @@
 from typing import Any
 
 from camdl_nb.tables.writer import tsv_text
-from camdl_nb.workflow.codec import json_text
-from camdl_nb.workflow.profile_findings import profile_frame
-from camdl_nb.workflow.reading import StageRecord
-from camdl_nb.workflow.records import Result
-from camdl_nb.workflow.report import record_document, report_text
-from camdl_nb.workflow.stage_files import chain_table, fitted_params_text, mle_params_text, table_text
+from camdl_nb.workflow.formats.codec import json_text
+from camdl_nb.workflow.profiles.findings import profile_frame
+from camdl_nb.workflow.stages.files import chain_table, fitted_params_text, mle_params_text, table_text
+from camdl_nb.workflow.store.reading import StageRecord
+from camdl_nb.workflow.store.records import Result
+from camdl_nb.workflow.store.report import record_document, report_text
 
 
 def files(stage: StageRecord) -> dict[str, str]:

@@ -12,17 +12,17 @@ from camdl_nb.inference.if2 import ITERATION_COST, Cooling, If2Settings
 from camdl_nb.inference.problem import Problem
 from camdl_nb.inference.search import Estimand
 from camdl_nb.tables.writer import tsv_text
-from camdl_nb.workflow import appraisal, notices
 from camdl_nb.workflow.algorithms.checks import Checks
 from camdl_nb.workflow.algorithms.if2.chains import CLEAN_EVERY, CLEAN_PARTICLES, If2Chains
 from camdl_nb.workflow.algorithms.if2.lookout import Lookout
 from camdl_nb.workflow.algorithms.if2.profiling import profiles_cost, with_profiles
 from camdl_nb.workflow.algorithms.if2.settings import Settings
-from camdl_nb.workflow.estimands import depth_of, estimands_of, starting_points
-from camdl_nb.workflow.job import Job
-from camdl_nb.workflow.profile_findings import profile_notices
-from camdl_nb.workflow.records import ChainResult, Notice, Result
-from camdl_nb.workflow.traces import agreement, good_chains, spread
+from camdl_nb.workflow.profiles.findings import profile_notices
+from camdl_nb.workflow.stages import appraisal, notices
+from camdl_nb.workflow.stages.estimands import depth_of, estimands_of, starting_points
+from camdl_nb.workflow.stages.job import Job
+from camdl_nb.workflow.store.records import ChainResult, Notice, Result
+from camdl_nb.workflow.store.traces import agreement, good_chains, spread
 
 _DIAGNOSTICS = ("chain", "iteration", "loglik", "if2_perturbed_loglik", "ess_mean", "ess_min")
 

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 from camdl_nb.inference.if2 import Cooling
 from camdl_nb.inference.search import NEAR_BOUND, Estimand
-from camdl_nb.workflow import appraisal, estimands
 from camdl_nb.workflow.algorithms.checks import check_fits
-from camdl_nb.workflow.inputs import Inputs, observation_times
-from camdl_nb.workflow.job import Task
-from camdl_nb.workflow.keys import Table
-from camdl_nb.workflow.plan import Stage
-from camdl_nb.workflow.profile_options import read_budget
-from camdl_nb.workflow.profiles import Budget
-from camdl_nb.workflow.records import Searched, Setup
+from camdl_nb.workflow.formats.keys import Table
+from camdl_nb.workflow.planning.inputs import Inputs, observation_times
+from camdl_nb.workflow.planning.plan import Stage
+from camdl_nb.workflow.profiles.options import read_budget
+from camdl_nb.workflow.profiles.tracing import Budget
+from camdl_nb.workflow.stages import appraisal, estimands
+from camdl_nb.workflow.stages.job import Task
+from camdl_nb.workflow.store.records import Searched, Setup
 
 
 @dataclass(frozen=True)

@@ -15,9 +15,9 @@ from camdl_nb.inference.mcmc.target import Points, Target
 from camdl_nb.inference.priors import Priors
 from camdl_nb.inference.seeds import generator
 from camdl_nb.workflow.algorithms.sampling.settings import TRACE_COLUMNS, Settings
-from camdl_nb.workflow.chains import Chains, ChainSet, Turn, take_turn
-from camdl_nb.workflow.checkpoints import State
-from camdl_nb.workflow.job import Job
+from camdl_nb.workflow.stages.chains import Chains, ChainSet, Turn, take_turn
+from camdl_nb.workflow.stages.job import Job
+from camdl_nb.workflow.store.checkpoints import State
 
 FAULT_TEXT = "U600"
 

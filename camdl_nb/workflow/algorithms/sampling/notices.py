@@ -9,7 +9,7 @@ import polars as pl
 from camdl_nb.inference.mcmc.posterior import GOOD_ESS, GOOD_RHAT, LOUD_NOISE, USABLE_RHAT, Noise, Posterior
 from camdl_nb.inference.search import Estimand
 from camdl_nb.language.flat import FlatModel
-from camdl_nb.workflow.records import Notice
+from camdl_nb.workflow.store.records import Notice
 
 CROWDED = 0.1  # the share of draws, in the 1% of a range next to a bound, that shows it to matter
 LOOSELY_COUPLED = 0.5  # the least share of chimeric-first's last decisions that accept

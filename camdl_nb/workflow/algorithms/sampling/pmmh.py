@@ -16,11 +16,11 @@ from camdl_nb.workflow.algorithms.sampling.settings import (
     prepare_sampling,
     read_sampling,
 )
-from camdl_nb.workflow.inputs import Inputs
-from camdl_nb.workflow.job import Job, Task
-from camdl_nb.workflow.keys import Table
-from camdl_nb.workflow.plan import Stage
-from camdl_nb.workflow.records import Result, Setup
+from camdl_nb.workflow.formats.keys import Table
+from camdl_nb.workflow.planning.inputs import Inputs
+from camdl_nb.workflow.planning.plan import Stage
+from camdl_nb.workflow.stages.job import Job, Task
+from camdl_nb.workflow.store.records import Result, Setup
 
 __all__ = ["BACKENDS", "check", "files", "prepare", "read_settings", "run"]
 

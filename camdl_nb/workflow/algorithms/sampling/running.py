@@ -11,19 +11,19 @@ from camdl_nb.inference.mcmc.posterior import Noise, Posterior
 from camdl_nb.inference.mcmc.target import Target
 from camdl_nb.language.show import show_prior
 from camdl_nb.tables.writer import tsv_text
-from camdl_nb.workflow import appraisal
 from camdl_nb.workflow.algorithms.checks import checked
 from camdl_nb.workflow.algorithms.sampling import notices, summaries
 from camdl_nb.workflow.algorithms.sampling.chains import Method, SamplerChains
 from camdl_nb.workflow.algorithms.sampling.settings import Settings
 from camdl_nb.workflow.algorithms.sampling.starts import find_starts
-from camdl_nb.workflow.codec import json_text
-from camdl_nb.workflow.draws import DRAWS, posterior_of
-from camdl_nb.workflow.job import Job
-from camdl_nb.workflow.priors import priors_of
-from camdl_nb.workflow.reading import StageRecord
-from camdl_nb.workflow.records import ChainResult, Result
-from camdl_nb.workflow.stage_files import fitted_params_text
+from camdl_nb.workflow.formats.codec import json_text
+from camdl_nb.workflow.stages import appraisal
+from camdl_nb.workflow.stages.files import fitted_params_text
+from camdl_nb.workflow.stages.job import Job
+from camdl_nb.workflow.stages.priors import priors_of
+from camdl_nb.workflow.store.draws import DRAWS, posterior_of
+from camdl_nb.workflow.store.reading import StageRecord
+from camdl_nb.workflow.store.records import ChainResult, Result
 
 NOISE_FILTERS = 48
 

@@ -8,14 +8,14 @@ import numpy as np
 from camdl_nb.inference.mcmc.target import Scales
 from camdl_nb.inference.priors import Priors
 from camdl_nb.support.errors import CamdlError
-from camdl_nb.workflow import estimands
 from camdl_nb.workflow.algorithms.checks import Checks, check_fits, read_checks
-from camdl_nb.workflow.inputs import Inputs
-from camdl_nb.workflow.job import Task
-from camdl_nb.workflow.keys import Table
-from camdl_nb.workflow.plan import Stage
-from camdl_nb.workflow.priors import TRIAL_DRAWS, draw_from, priors_of
-from camdl_nb.workflow.records import Setup
+from camdl_nb.workflow.formats.keys import Table
+from camdl_nb.workflow.planning.inputs import Inputs
+from camdl_nb.workflow.planning.plan import Stage
+from camdl_nb.workflow.stages import estimands
+from camdl_nb.workflow.stages.job import Task
+from camdl_nb.workflow.stages.priors import TRIAL_DRAWS, draw_from, priors_of
+from camdl_nb.workflow.store.records import Setup
 
 TRACE_COLUMNS = ("step", "log_likelihood", "log_posterior", "accepted")
 USUAL_DRAWS = 8000  # that the default `thin` keeps, over all chains

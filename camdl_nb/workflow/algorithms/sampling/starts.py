@@ -9,10 +9,10 @@ from camdl_nb.inference.filtering import explain_impossible
 from camdl_nb.inference.mcmc.target import Target
 from camdl_nb.inference.seeds import generator
 from camdl_nb.support.errors import CamdlError
-from camdl_nb.workflow import estimands
 from camdl_nb.workflow.algorithms.sampling.settings import Settings, with_starts
-from camdl_nb.workflow.job import Job, NothingFound
-from camdl_nb.workflow.priors import draw_from
+from camdl_nb.workflow.stages import estimands
+from camdl_nb.workflow.stages.job import Job, NothingFound
+from camdl_nb.workflow.stages.priors import draw_from
 
 CANDIDATES = 32
 INSETS = np.array([1e-9, 1e-6, 1e-4, 1e-3, 1e-2])  # as shares of the way to the middle of the prior

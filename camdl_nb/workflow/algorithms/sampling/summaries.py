@@ -9,7 +9,7 @@ import polars as pl
 from camdl_nb.inference.mcmc import diagnostics
 from camdl_nb.inference.mcmc.posterior import Acceptance, Marginal
 from camdl_nb.workflow.algorithms.sampling.chains import location_column
-from camdl_nb.workflow.traces import by_chain
+from camdl_nb.workflow.store.traces import by_chain
 
 
 def after_burn_in(traces: pl.DataFrame, burn_in: int) -> pl.DataFrame:

@@ -1,0 +1,1 @@
+"""Joint fits and backtests, as cards, charts and plain text."""

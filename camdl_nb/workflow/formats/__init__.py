@@ -1,0 +1,1 @@
+"""Our records as JSON and TOML, their hashes, and the reading of TOML keys."""

@@ -1,0 +1,1 @@
+"""Where independent tasks run: threads, or a Dask cluster."""

@@ -1,0 +1,1 @@
+"""Profile likelihoods, of a finished stage or straight from a model."""

@@ -1,0 +1,1 @@
+"""Looking back at fits: their status, edits, evidence, recovery and comparison."""

@@ -1,0 +1,1 @@
+"""Carrying out a fit: its directory, then each seed and dataset, then each stage."""

@@ -1,0 +1,1 @@
+"""A model at given values: where they come from, and the tables that result."""

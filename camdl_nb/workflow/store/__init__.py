@@ -1,0 +1,1 @@
+"""A fit's directory: its layout and records, and writing and reading them safely."""
