@@ -29,25 +29,33 @@ def chain_agreement(traces: ArrayLike) -> float:
 
 @dataclass(frozen=True)
 class Gate:
-    """Did the chains agree on a place, and were all of their places about equally good?"""
+    """Did the chains agree on a place, and were all of their places about equally good?
 
-    a_hat: float  # the worst; NaN if any is undefined
-    worst: str  # the parameter that has it
+    `a_hat` is the largest Â, or NaN if any is undefined. `worst` is the parameter that has it, and
+    `a_thresh` its limit. `decibans` is the gap between the best chain's score and the worst's. Its limit,
+    `decibans_thresh`, is lifted where the scores' `largest_se` is large.
+    """
+
+    a_hat: float
+    worst: str
     a_thresh: float
-    decibans: float  # between the best chain and the worst
-    decibans_thresh: float  # lifted if the scores are noisy
+    decibans: float
+    decibans_thresh: float
     largest_se: float
 
     @property
     def agreement_passed(self) -> bool:
+        """Whether `a_hat` is under its limit. An undefined one never is."""
         return self.a_hat < self.a_thresh
 
     @property
     def decibans_passed(self) -> bool:
+        """Whether `decibans` is under its limit."""
         return self.decibans < self.decibans_thresh
 
     @property
     def passed(self) -> bool:
+        """Whether both legs passed."""
         return self.agreement_passed and self.decibans_passed
 
 
@@ -88,6 +96,8 @@ def unsettled_gap(perturbed_logliks: Sequence[float], clean_loglik: float) -> fl
 
 @dataclass(frozen=True)
 class Rung:
+    """The estimate's `loglik` at one `dt`, and its `se`."""
+
     dt: float
     loglik: float
     se: float
@@ -95,33 +105,42 @@ class Rung:
 
 @dataclass(frozen=True)
 class DtCheck:
-    """The Richardson check: does the log-likelihood at the estimate survive halving dt?"""
+    """The Richardson check: does the log-likelihood at the estimate survive halving dt?
 
-    ladder: tuple[Rung, ...]  # dt, dt/2, dt/4, ...
-    threshold: float = 2.0
+    `ladder` has the scores at dt, dt/2, dt/4 and so on. `threshold_nats` is the least `tolerance`.
+    """
+
+    ladder: tuple[Rung, ...]
+    threshold_nats: float = 2.0
 
     @property
     def leg1(self) -> float:
+        """The score at dt less that at dt/2."""
         return self.ladder[0].loglik - self.ladder[1].loglik
 
     @property
     def leg2(self) -> float:
+        """The score at dt less that at the finest step."""
         return self.ladder[0].loglik - self.ladder[-1].loglik
 
     @property
     def tolerance(self) -> float:
-        return max(self.threshold, 4 * max(rung.se for rung in self.ladder))
+        """How long a leg may be, in nats. Noisy scores widen it."""
+        return max(self.threshold_nats, 4 * max(rung.se for rung in self.ladder))
 
     @property
     def verdict(self) -> Literal["pass", "marginal", "fail"]:
+        """Both legs within the tolerance are a "pass", and leg 2 within twice that is "marginal"."""
         if not (abs(self.leg1) < self.tolerance and abs(self.leg2) < 2 * self.tolerance):
             return "fail"
         return "pass" if abs(self.leg2) < self.tolerance else "marginal"
 
     @property
     def suggested_dt(self) -> float | None:
+        """The step to fit again with. None after a pass."""
         return None if self.verdict == "pass" else self.ladder[-1].dt
 
     @property
     def se_inflated(self) -> bool:
+        """Whether a finer step's score is over twice as noisy as the fit's own."""
         return any(rung.se > 2 * self.ladder[0].se for rung in self.ladder[1:])

@@ -29,12 +29,16 @@ MISSED_PEAK = 1.0  # nats, beyond the Monte Carlo error
 
 @dataclass(frozen=True)
 class Interval:
-    """A parameter's 95% profile interval. An end is None where the data leave it open."""
+    """A parameter's 95% profile interval, from `low` to `high`. An end is None where the data leave it open.
+
+    `curvature` is minus the second derivative of the log-likelihood at its peak. The parameter is
+    `identified` if the data close both ends, with no help from another parameter's bounds.
+    """
 
     low: float | None
     high: float | None
-    curvature: float  # minus the second derivative of the log-likelihood at its peak
-    identified: bool  # the data close both ends, with no help from another parameter's bounds
+    curvature: float
+    identified: bool
 
 
 @dataclass(frozen=True)

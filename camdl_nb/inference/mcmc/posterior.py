@@ -18,15 +18,19 @@ Verdict = Literal["pass", "marginal", "fail"]
 
 @dataclass(frozen=True)
 class Marginal:
-    """One parameter's posterior. `low` and `high` are its 2.5% and 97.5% points."""
+    """One parameter's posterior: its `mean`, `sd`, `median`, and 2.5% and 97.5% points, `low` and `high`.
+
+    `mcse` is the mean's Monte Carlo error. `rhat` is rank-normalised and split, unlike IF2's Â, and
+    `ess_bulk` and `ess_tail` go with it.
+    """
 
     mean: float
     sd: float
     low: float
     median: float
     high: float
-    mcse: float  # the Monte Carlo standard error of the mean
-    rhat: float  # rank-normalised and split, unlike IF2's Â
+    mcse: float
+    rhat: float
     ess_bulk: float
     ess_tail: float
 
@@ -44,7 +48,7 @@ class Marginal:
 
 @dataclass(frozen=True)
 class Noise:
-    """The standard deviation of one filter's log-likelihood at the posterior median."""
+    """The `sd` of the log-likelihood of one filter of so many `particles`, at the posterior median."""
 
     particles: int
     sd: float  # infinite if some filters lost every particle
@@ -58,7 +62,10 @@ class Noise:
 
 @dataclass(frozen=True)
 class Acceptance:
-    """The shares of steps, after the burn-in, at which one location's parameters moved."""
+    """The shares of steps, after the burn-in, at which one location's parameters moved.
+
+    There is one for the `global_chain` and one for the `chimeric_chain`.
+    """
 
     global_chain: float
     chimeric_chain: float
@@ -66,13 +73,18 @@ class Acceptance:
 
 @dataclass(frozen=True)
 class Posterior:
-    """posterior.verdict, posterior.acceptance, posterior["beta"].mean, posterior["beta"].rhat"""
+    """The `marginals` of `n_draws` draws from `n_chains` chains in all, as in posterior["beta"].mean.
+
+    `exact` is False for the chimeric heuristic, whose draws need not follow the posterior. `acceptance` is
+    the share of steps accepted after the burn-in, and a chimeric stage gives it by `locations` too.
+    `noise` is that of the particle filter, if there is one.
+    """
 
     marginals: Mapping[str, Marginal]
-    exact: bool  # False for the chimeric heuristic, whose draws need not follow the posterior
+    exact: bool
     n_chains: int
-    n_draws: int  # of all chains together
-    acceptance: float  # after the burn-in
+    n_draws: int
+    acceptance: float
     noise: Noise | None = None
     locations: Mapping[str, Acceptance] = field(default_factory=dict)
 

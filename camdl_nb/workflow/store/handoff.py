@@ -82,7 +82,7 @@ def state_document(stage: StageRecord) -> dict[str, Any]:
             "verdict": check.verdict,
             "leg1_delta_nats": check.leg1,
             "leg2_delta_nats": check.leg2,
-            "threshold_nats": check.threshold,
+            "threshold_nats": check.threshold_nats,
             "threshold_se_aware_nats": check.tolerance,
             "pf_se_inflation": check.se_inflated,
             "notes": " ".join(each.message for each in result.notices if each.kind == "dt"),
