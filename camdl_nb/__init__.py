@@ -1,4 +1,12 @@
-"""Fit stochastic epidemic models to data, in a notebook."""
+"""Fit stochastic epidemic models to data, in a notebook.
+
+The examples in these docstrings run in the folder that `camdl demo` writes, after this:
+
+>>> import camdl_nb as cn
+>>> model, data = cn.Model.load("sir.camdl"), "in_bed.tsv"
+>>> params = {"beta": 1.87, "gamma": 0.49, "N0": 763, "I0": 3}
+>>> fit = cn.fit("fit.toml")
+"""
 
 import sys
 from importlib import import_module
@@ -10,9 +18,11 @@ from camdl_nb.support.version import __version__
 if TYPE_CHECKING:
     from camdl_nb.notebook.batch import batch
     from camdl_nb.notebook.comparison import compare
-    from camdl_nb.notebook.fit import Fit, FitGrid
-    from camdl_nb.notebook.fitting import fit, load, start
+    from camdl_nb.notebook.fit import Fit
+    from camdl_nb.notebook.fitting import fit, start
+    from camdl_nb.notebook.grid import FitGrid
     from camdl_nb.notebook.information import voi
+    from camdl_nb.notebook.loading import load
     from camdl_nb.notebook.model import Model
     from camdl_nb.notebook.run import Run
     from camdl_nb.notebook.uncertainty import surrogate, uq
@@ -20,11 +30,11 @@ if TYPE_CHECKING:
 # Names load on first use, so that importing the package and `camdl --help` stay quick.
 _HOMES: dict[str, str] = {
     "Fit": "fit",
-    "FitGrid": "fit",
+    "FitGrid": "grid",
     "Model": "model",
     "compare": "comparison",
     "fit": "fitting",
-    "load": "fitting",
+    "load": "loading",
     "start": "fitting",
     "Run": "run",
     "batch": "batch",

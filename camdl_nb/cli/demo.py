@@ -1,5 +1,6 @@
 """`camdl demo`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -17,18 +18,21 @@ def demo(
     threads: Threads = None,
 ) -> None:
     """Write the model and data of a school's flu outbreak into a folder, fit them, and show the summary."""
-    from camdl_nb.display.progress.fit_log import terminal_observer
+    from camdl_nb.display.progress.fit_log import Log, terminal_observer
+    from camdl_nb.display.text.status import brief_text
     from camdl_nb.display.text.summary import summary_text
     from camdl_nb.workflow.demo import write_demo
     from camdl_nb.workflow.review.status import status_of
     from camdl_nb.workflow.running.fit import Options, request_at, run_fit
     from camdl_nb.workflow.store.reading import read_fit
 
-    observer, fit_file = terminal_observer(progress), write_demo(folder)
+    piped = progress == "auto" and not sys.stderr.isatty()  # a line for each chain would bury the answer
+    observer, fit_file = Log(sys.stderr) if piped else terminal_observer(progress), write_demo(folder)
     request = request_at(fit_file, Options(seed, threads=threads, argv=argv()))
     with interruptible():
         run_fit(request, observer)
-    show(f"\n{summary_text(status_of(read_fit(request.folders[0])))}")
+    fit = read_fit(request.folders[0])
+    show(f"\n{summary_text(status_of(fit))}\n{brief_text(fit)}\n")
     print(
         f"\nThe model, the data and fit.toml are in {folder}. Edit them, then run: camdl fit run {fit_file}"
     )

@@ -13,7 +13,6 @@ from camdl_nb.support.errors import CamdlError
 
 app = typer.Typer(no_args_is_help=True, help="Fit a model to data, and inspect the results.")
 app.command()(run)
-app.command()(report)
 app.command("scout", help="Search the bounds with many short chains.")(named_stage("scout"))
 app.command("refine", help="Converge on the best point that scout found.")(named_stage("refine"))
 app.command("validate", help="Polish the estimate, profile it and write its report.")(named_stage("validate"))
@@ -26,6 +25,16 @@ def show(text: str, plain: bool = False) -> None:
     from camdl_nb.display.text import words
 
     print(text if plain or not words.wants_colour(sys.stdout) else words.coloured(text), end="")
+
+
+@app.command()
+def status(path: FitOrDirectory, no_color: NoColor = False) -> None:
+    """Say which stages are done, and whether their results or inputs have changed since."""
+    from camdl_nb.display.text.status import status_text
+    from camdl_nb.workflow.review.status import statuses_at
+
+    texts = [status_text(each) for each in statuses_at(path)]
+    show("\n".join(texts) or f"{path}: no stage has been run.\n\n  Next: camdl fit run {path}\n", no_color)
 
 
 @app.command()
@@ -57,14 +66,7 @@ def summary(
         )
 
 
-@app.command()
-def status(path: FitOrDirectory, no_color: NoColor = False) -> None:
-    """Say which stages are done, and whether their results or inputs have changed since."""
-    from camdl_nb.display.text.status import status_text
-    from camdl_nb.workflow.review.status import statuses_at
-
-    texts = [status_text(each) for each in statuses_at(path)]
-    show("\n".join(texts) or f"{path}: no stage has been run.\n\n  Next: camdl fit run {path}\n", no_color)
+app.command()(report)
 
 
 @app.command()

@@ -34,7 +34,7 @@ def uq(
     surrogate: Annotated[
         bool, typer.Option("--surrogate", help="Call the stored surrogate instead.")
     ] = False,
-    output: Annotated[Path | None, typer.Option(help="Write the report here.")] = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="Write the report here.")] = None,
     json: Annotated[bool, typer.Option("--json", help="Print the report as JSON.")] = False,
     gate_only: Annotated[bool, typer.Option("--gate-only", help="Judge the report that is there.")] = False,
     strict: Annotated[bool, typer.Option("--strict", help="Let medium findings block too.")] = False,

@@ -53,8 +53,9 @@ def lab(
     browser: Browser = True,
 ) -> None:
     """Copy the tutorials to a working folder and open JupyterLab there. Other options go to JupyterLab."""
+    kept = " Files that were already there have been kept." if any(folder.glob("*")) else ""
     notebooks = copy_tutorials(folder)
-    print(f"Tutorials are in {folder}. Files that were already there have been kept.", flush=True)
+    print(f"Tutorials are in {folder}.{kept}", flush=True)
     command = [sys.executable, "-m", "jupyterlab", f"--LabApp.default_url=/lab/tree/{notebooks[0].name}"]
     # The lessons call `camdl`, so it must be on the kernel's path even if the environment is not active.
     os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])

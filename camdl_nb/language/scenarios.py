@@ -121,6 +121,7 @@ def _check_limits(parameter: Parameter, value: float, origin: str, place: Place 
 
 def _unassigned(model: FlatModel, missing: list[str], place: Place | None) -> CamdlError:
     hint = f"Give {'it a value' if len(missing) == 1 else 'each a value'}"
+    hint += f', as in params={{"{missing[0]}": ...}} or --param {missing[0]}=...'
     if enough := [name for name, each in model.scenarios.items() if each.set.keys() >= set(missing)]:
         hint += f", or use a scenario that does: {listed(enough)}"
     return CamdlError(f"No value is given for {listed(missing)}.", place, f"{hint}.")

@@ -24,9 +24,9 @@ from camdl_nb.workflow.formats.keys import Table
 
 
 class Batch(Shown):
-    """A read-only view of a batch's directory. Get one from `cn.batch`.
+    """A read-only view of a batch's directory. Get one from `cn.batch` or `cn.load`.
 
-    batch.outputs, batch.intervals, batch.differences, batch.sobol, batch.plot("differences")
+    batch.outputs, batch.intervals, batch.differences, batch.sobol_indices, batch.plot("differences")
     """
 
     def __init__(self, stored: store.StoredBatch) -> None:
@@ -54,12 +54,13 @@ class Batch(Shown):
         return self._stored.table(store.BANDS)
 
     @property
-    def sobol(self) -> pl.DataFrame:
+    def sobol_indices(self) -> pl.DataFrame:
         """S1 and ST with 95% intervals. Rows with a `reference` are for the difference from that scenario."""
         return self._stored.table(store.SOBOL)
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """What to know before using the results."""
         return self._stored.summary.notes
 
     def plot(self, kind: str = "trajectories", name: str | None = None, *, design: str | None = None) -> Any:
@@ -91,14 +92,14 @@ def batch(
 ) -> Batch:
     """Simulate a model under scenarios, sweeps or designs, or run an experiment file. Results are cached.
 
-        cn.batch(model, fit, scenarios={"open": {}, "closed": {"scale": {"beta": 0.6}}}, replicates=500)
-        cn.batch("experiment.toml", "mle_params.toml")
-        cn.batch("results/batches/experiment-77c71dc4")  # opens a finished one
-
     `params` is a mapping, a params file, a fit, or a list of them in which later ones win. A scenario has
     any of params, scale, enable, disable and extends; a list of names stands for the model's own scenarios.
     `sweep` maps parameters to their values. A design has a method ("sobol", "lhs" or "random"), n and
     parameters, each of which is (min, max), a fit, or a mapping with range, transform and prior.
+
+    >>> scenarios = {"open": {}, "masks": {"scale": {"beta": 0.6}}}
+    >>> cn.batch(model, fit, scenarios=scenarios, replicates=100).outputs.height
+    200
     """
     config = {"seeds": seeds, "replicates": replicates, "outcomes": outcomes, "dt": dt, "backend": backend}
     document = compose(scenarios, sweep, designs, config | {"trajectories": trajectories})

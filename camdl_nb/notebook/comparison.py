@@ -61,6 +61,7 @@ class Comparison:
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """What may make the comparison misleading."""
         return self._record.warnings
 
     def plot(self, kind: str = "scores") -> Any:
@@ -85,11 +86,13 @@ def compare(
 ) -> Comparison:
     """Compare fits of the same data by log-likelihood, AIC and one-step-ahead scores.
 
-        cn.compare({"Poisson": poisson, "negative binomial": negbin})
-        cn.compare(poisson, "results/fits/negbin-0c41d2aa")
-
     Give fits or their directories, or one mapping from names to them. Differences are taken from
     `baseline`, by default the highest log-likelihood. Fits of different data or `ic_free` are refused.
+
+    >>> fixed = {"gamma": 0.3, "N0": 763, "I0": 3}
+    >>> slow = cn.fit(model, data, estimate=["beta"], fixed=fixed, stages={"scout": {"chains": 2}})
+    >>> cn.compare({"free": fit, "slow recovery": slow}).best
+    'free'
     """
     given = fits[0] if len(fits) == 1 and isinstance(fits[0], Mapping | list | tuple) else fits
     if isinstance(given, Mapping):

@@ -71,10 +71,12 @@ class Explorer:
 
     @property
     def dt(self) -> float:
+        """The step's present value."""
         return self._controls.dt.value
 
     @property
     def backend(self) -> str:
+        """How the model is stepped."""
         return self._backend
 
     @property

@@ -1,7 +1,7 @@
 """A fit, as a user holds it: a read-only view of its directory."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -9,7 +9,6 @@ from typing import Any
 
 import polars as pl
 
-from camdl_nb.display.cards.grid import grid_card, recovery_charts
 from camdl_nb.display.fit.card import fit_card
 from camdl_nb.display.fit.plots import fit_charts
 from camdl_nb.display.fit.report import write_report
@@ -24,16 +23,14 @@ from camdl_nb.notebook.model import Model
 from camdl_nb.notebook.prediction import Prediction
 from camdl_nb.notebook.profile import Profile
 from camdl_nb.support.cpus import thread_count
-from camdl_nb.support.errors import CamdlError, Place
+from camdl_nb.support.errors import CamdlError
 from camdl_nb.workflow.observations.data import data_frame
 from camdl_nb.workflow.parallel.executors import open_executor
 from camdl_nb.workflow.planning.inputs import Inputs, load_copies
 from camdl_nb.workflow.profiles.of_stage import StageProfiler
 from camdl_nb.workflow.review.evidence import Evidence
-from camdl_nb.workflow.review.recovery import Recovery
 from camdl_nb.workflow.review.status import status_of
 from camdl_nb.workflow.stages.files import chain_table
-from camdl_nb.workflow.store import grid
 from camdl_nb.workflow.store.draws import inference_data, predictive_params, read_draws
 from camdl_nb.workflow.store.reading import FitRecord, refreshed
 from camdl_nb.workflow.store.records import Ess, Holdout, Interval, Result
@@ -51,7 +48,10 @@ class Fit:
 
     Its numbers are those of its last finished stage. `fit["scout"]` is the same view of one stage.
 
-        fit.params, fit.loglik, fit.gate.passed, fit.dt_check.verdict, fit["scout"].traces
+    >>> round(fit.params["gamma"], 1), fit.gate.passed, fit.dt_check.verdict
+    (0.5, True, 'pass')
+    >>> fit["scout"].traces["chain"].max()
+    16
     """
 
     def __init__(self, record: FitRecord) -> None:
@@ -84,6 +84,7 @@ class Fit:
 
     @property
     def path(self) -> Path:
+        """The directory that holds its stages. `cn.load` opens it again."""
         return self._record.path
 
     @property
@@ -98,18 +99,22 @@ class Fit:
 
     @property
     def label(self) -> str | None:
+        """The few words that it was given as `label`, if any."""
         return self._record.label
 
     @property
     def seed(self) -> int:
+        """The seed of all its random numbers."""
         return self._record.final.setup.seed
 
     @property
     def backend(self) -> str:
+        """How the model was stepped, such as "chain_binomial". Simulations from the fit use it too."""
         return self._record.final.setup.backend
 
     @property
     def dt(self) -> float:
+        """The step that it was fitted with. Simulations from the fit use it too."""
         return self._record.final.setup.dt
 
     @property
@@ -129,10 +134,12 @@ class Fit:
 
     @property
     def estimated(self) -> tuple[str, ...]:
+        """The names of the parameters that were not fixed."""
         return tuple(self._record.final.setup.estimated)
 
     @property
     def loglik(self) -> float:
+        """The log-likelihood at `params`, from filters with no random walk."""
         return self._result.loglik
 
     @property
@@ -174,6 +181,7 @@ class Fit:
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """What to know before using the result, each with what to do about it."""
         return tuple(notice.text for notice in self._result.notices)
 
     @property
@@ -206,6 +214,9 @@ class Fit:
         """Simulate from the estimate, and count the observations outside the 5-95% envelope.
 
         After a sampler, each replicate has its own posterior draw. `seed` defaults to the fit's.
+
+        >>> fit.predict(replicates=500).verdict
+        'pass'
         """
         problem, seed = Evidence(self._record.final).problem, self.seed if seed is None else seed
         params = predictive_params(self._record.final, replicates)
@@ -228,10 +239,11 @@ class Fit:
     ) -> Profile:
         """The profile likelihood of one parameter with its 95% interval, or of two as a map.
 
-            fit.profile("beta").interval, fit.profile("beta", "gamma"), fit.profile(sweep={"I0": range(1, 9)})
-
         The grid adapts to the peak unless `sweep` gives it. At each point the other parameters are refitted
         by `starts` searches. The profile is saved with the fit, and an interrupted one resumes.
+
+        >>> fit.profile("beta", points=9).interval.identified
+        True
         """
         budget = {"points": points, "particles": particles, "iterations": iterations, "starts": starts}
         profiler = StageProfiler(self._record.final, names, sweep, budget, force)
@@ -244,6 +256,8 @@ class Fit:
 
         A sampler adds "posterior", "pairs", "mixing", "prior" and, if it is chimeric, "acceptance".
         `chain` picks one out from the rest. `fit.plot("dt", against=other)` puts two fits on one ladder.
+
+        >>> traces = fit["scout"].plot("traces", chain=3)
         """
         if against is not None and not isinstance(against, Fit):
             raise CamdlError(f"against is a {type(against).__name__}.", hint="Give another fit.")
@@ -266,60 +280,3 @@ class Fit:
     def status(self) -> str:
         """What `camdl fit status` prints, with any file that has been edited since the fit."""
         return Text(status_text(status_of(self._record)))
-
-
-class FitGrid(Sequence[Fit]):
-    """The fits of several seeds or synthetic datasets.
-
-    grid.estimates, grid.coverage, grid.plot(), grid[0].params
-    """
-
-    def __init__(self, path: Path, records: Sequence[FitRecord]) -> None:
-        self._path, self._fits = path, [Fit(record) for record in records]
-
-    def __len__(self) -> int:
-        return len(self._fits)
-
-    def __getitem__(self, index: int) -> Fit:  # type: ignore[override]
-        return self._fits[index]
-
-    def __repr__(self) -> str:
-        return f"{len(self)} fits in {self.path}\n{self.coverage if self.truth else self.estimates}"
-
-    def _repr_html_(self) -> str:
-        return grid_card(self._recovery)
-
-    @property
-    def _recovery(self) -> Recovery:
-        return Recovery([fit._record for fit in self._fits], self.truth)
-
-    def plot(self) -> Any:
-        """Each fit's estimates and intervals, against the truth if it is known, as a HoloViews plot."""
-        if charts := recovery_charts(self._recovery):
-            return plot(*charts)
-        raise CamdlError(
-            "No fit has finished.", Place(str(self.path)), "Run the same call again to carry on."
-        )
-
-    @property
-    def path(self) -> Path:
-        return self._path
-
-    @property
-    def truth(self) -> dict[str, float]:
-        """The values that the synthetic data were simulated at. Empty for real data."""
-        return grid.read_truth(self._fits[0].path)
-
-    @property
-    def estimates(self) -> pl.DataFrame:
-        """One row for each finished fit, as in summary.tsv."""
-        return grid.summary_table([fit._record for fit in self._fits])
-
-    @property
-    def coverage(self) -> pl.DataFrame:
-        """How the estimates spread around the truth, as in coverage.tsv."""
-        if not self.truth:
-            raise CamdlError(
-                "Real data have no known truth to cover.", Place(str(self.path)), "See `estimates`."
-            )
-        return grid.coverage_table([fit._record for fit in self._fits], self.truth)

@@ -1,4 +1,4 @@
-"""`cn.fit`, `cn.start` and `cn.load`."""
+"""`cn.fit` and `cn.start`."""
 
 import functools
 import inspect
@@ -13,21 +13,23 @@ from camdl_nb.display.fit.watching import LiveCard
 from camdl_nb.display.kit.live import in_notebook
 from camdl_nb.display.progress.fit_log import terminal_observer
 from camdl_nb.language.load import load_model
-from camdl_nb.notebook.fit import Fit, FitGrid
+from camdl_nb.notebook.fit import Fit
+from camdl_nb.notebook.grid import FitGrid
 from camdl_nb.notebook.model import Model
 from camdl_nb.notebook.run import Run, Whereabouts
-from camdl_nb.support.errors import CamdlError, CamdlWarning
+from camdl_nb.support.errors import CamdlError, CamdlWarning, did_you_mean
 from camdl_nb.support.stopping import Stopped
 from camdl_nb.workflow.planning.compose import compose
 from camdl_nb.workflow.running.fit import Options, Request, request_at, request_for, run_fit
 from camdl_nb.workflow.stages.observer import Observer
 from camdl_nb.workflow.store.layout import stage_folders
-from camdl_nb.workflow.store.reading import read_fit, read_fits
+from camdl_nb.workflow.store.reading import read_fit
 
 PathLike = str | os.PathLike[str]
 Arguments = ParamSpec("Arguments")
 Outcome = TypeVar("Outcome")
 
+_BUDGET = ("algorithm", "chains", "particles", "iterations", "cooling")
 _runs: dict[Path, Run] = {}
 
 
@@ -40,6 +42,8 @@ def _call(
     dt: float | None = None,
     backend: str | None = None,
     scenario: str | None = None,
+    enable: Iterable[str] | None = None,
+    disable: Iterable[str] | None = None,
     ic_free: bool | None = None,
     holdout: Any = None,
     holdout_after: float | None = None,
@@ -62,6 +66,8 @@ def _call(
         "dt": dt,
         "backend": backend,
         "scenario": scenario,
+        "enable": enable,
+        "disable": disable,
         "ic_free": ic_free,
         "holdout": holdout,
         "holdout_after": holdout_after,
@@ -80,6 +86,14 @@ def _call(
     return make_request(model, data, description, options, output_dir), progress
 
 
+def _check_names(function: str, given: Mapping[str, Any], known: Iterable[str]) -> None:
+    for name in given.keys() - known:
+        hint = did_you_mean(name, known)
+        if name in _BUDGET:
+            hint = f'It belongs to a stage: stages={{"scout": {{"{name}": {given[name]!r}}}, "refine": {{}}}}'
+        raise CamdlError(f"cn.{function} has no argument '{name}'.", hint=hint)
+
+
 def _called_like(
     read: Callable[Arguments, tuple[Request, str]],
 ) -> Callable[[Callable[[Request, str], Outcome]], Callable[Arguments, Outcome]]:
@@ -88,6 +102,12 @@ def _called_like(
     def decorate(launch: Callable[[Request, str], Outcome]) -> Callable[Arguments, Outcome]:
         @functools.wraps(launch)
         def called(*args: Arguments.args, **keywords: Arguments.kwargs) -> Outcome:
+            _check_names(launch.__name__, keywords, inspect.signature(read).parameters)
+            try:
+                inspect.signature(read).bind(*args, **keywords)
+            except TypeError as error:  # Python's own message would name `read`
+                hint = f"Call it as cn.{launch.__name__}(model, data, estimate=..., fixed=...)."
+                raise CamdlError(f"{str(error).capitalize()}.", hint=hint) from None
             return launch(*read(*args, **keywords))
 
         returned = inspect.signature(launch).return_annotation
@@ -101,9 +121,6 @@ def _called_like(
 def fit(request: Request, progress: str) -> Fit | FitGrid:
     """Fit a model to data, or run a fit file. A fit that is already on disk is returned at once.
 
-        cn.fit(model, data, estimate={"beta": (0.5, 5)}, fixed={"gamma": 0.5, "N0": 763, "I0": 3}, dt=0.1)
-        cn.fit("fit.toml", seed=28)
-
     Every parameter must be in `estimate` or `fixed`. An entry of `estimate` is (lower, upper), None
     for the model's bounds, or a mapping with any of bounds, start, rw_sd, transform, ivp and prior.
     `stages` maps names to the keys of a fit file's stage, as in {"scout": {"chains": 16}, "refine": {}},
@@ -114,6 +131,12 @@ def fit(request: Request, progress: str) -> Fit | FitGrid:
     `FitGrid`. An interrupted fit returns what it has, and the same call resumes it.
 
     A notebook shows a live card, and a terminal a progress bar; `progress="none"` shows nothing.
+
+    >>> cn.fit("fit.toml", seed=1).stages
+    ('scout', 'refine')
+    >>> fixed, stages = {"gamma": 0.5, "N0": 763, "I0": 3}, {"scout": {"chains": 4}}
+    >>> cn.fit(model, data, estimate={"beta": (0.5, 5)}, fixed=fixed, stages=stages).estimated
+    ('beta',)
     """
     if not (progress == "auto" and in_notebook()):
         return carry_out(request, terminal_observer(progress), _warn)
@@ -129,10 +152,10 @@ def fit(request: Request, progress: str) -> Fit | FitGrid:
 def start(request: Request, progress: str) -> Run:
     """Like `fit`, but in the background. A notebook shows the live dashboard, with a Stop button.
 
-        run = cn.start("fit.toml", seed=28)
-        fit = run.wait()
-
     A mistake in the arguments is raised at once. The fit stops, ready to resume, if Python exits first.
+
+    >>> cn.start("fit.toml", seed=1).wait().state
+    'complete'
     """
     request = replace(request, root=request.root.absolute())  # the working directory may change meanwhile
     path = request.folders[0] if len(request.folders) == 1 else request.root
@@ -189,15 +212,3 @@ def carry_out(request: Request, observer: Observer, tell: Callable[[str], None])
         raise CamdlError("Every fit of the grid failed.", hint=f"See failures.tsv under {request.root}.")
     is_grid = len(request.cells) > 1 or request.inputs.plan.synthetic
     return FitGrid(request.root.absolute(), records) if is_grid else Fit(records[0])
-
-
-def load(path: PathLike) -> Fit | FitGrid:
-    """Open a fit's directory, one of its stages, or a zip of either, whether finished or still running.
-
-        cn.load("results/fits/sir-77c71dc4/real/fit_28").params
-
-    A directory that holds several seeds or datasets gives a `FitGrid`.
-    """
-    folder = Path(path).expanduser().absolute()
-    records = read_fits(folder)
-    return Fit(records[0]) if len(records) == 1 else FitGrid(folder, records)

@@ -47,6 +47,7 @@ class ValueOfInformation(Shown):
 
     @property
     def evpi_se(self) -> float:
+        """The Monte Carlo standard error of `evpi`."""
         return self._appraisal.evpi_se
 
     @property
@@ -61,6 +62,7 @@ class ValueOfInformation(Shown):
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """What to know before using the values."""
         return self._appraisal.notes
 
     def plot(self, kind: str | None = None) -> Any:
@@ -87,13 +89,15 @@ def voi(
 ) -> ValueOfInformation:
     """Find the best action, and what more information would be worth before choosing.
 
-        survey = {"parameter": "uptake", "likelihood": "binomial", "sample_sizes": [50, 200]}
-        cn.voi(batch, utility={"total_infection": 300}, cost={"closed": 40_000}, studies={"survey": survey})
-        cn.voi("voi.toml")
-
     For a batch with a design, the actions are scenarios, and `utility` is an outcome, or a weight for each
     of several. For a result of `cn.uq`, the actions are the outputs that hold each one's value. Lower is
     better unless `direction` is "maximize". `params` replace those of the experiment that a voi.toml names.
+
+    >>> scenarios = {"open": {}, "masks": {"scale": {"beta": 0.6}}}
+    >>> doubt = {"method": "lhs", "n": 128, "parameters": {"beta": (1.6, 2.1)}}
+    >>> batch = cn.batch(model, fit, scenarios=scenarios, designs={"doubt": doubt}, replicates=32)
+    >>> cn.voi(batch, utility={"total_infection": 300}, cost={"masks": 10_000}).best
+    'masks'
     """
     keys = {
         "utility": utility,

@@ -15,7 +15,7 @@ from camdl_nb.notebook.prediction import Prediction
 from camdl_nb.notebook.score import Score
 from camdl_nb.notebook.simulation import Simulation
 from camdl_nb.support.cpus import thread_count
-from camdl_nb.support.errors import CamdlWarning
+from camdl_nb.support.errors import CamdlError, CamdlWarning
 from camdl_nb.workflow.observations.data import load_data
 from camdl_nb.workflow.parallel.executors import open_executor
 from camdl_nb.workflow.parallel.scoring import Point, score_points, why_impossible
@@ -37,6 +37,10 @@ class Model:
     """
 
     def __init__(self, flat: FlatModel) -> None:
+        if not isinstance(flat, FlatModel):
+            raise CamdlError(
+                "cn.Model is not called directly.", hint="Use cn.Model.load(path) or cn.Model.parse(text)."
+            )
         self._flat = flat
         for message in flat.warnings:
             warnings.warn(message, CamdlWarning, stacklevel=3)
@@ -59,28 +63,36 @@ class Model:
 
     @property
     def name(self) -> str:
+        """The name of its file or its cell."""
         return self._flat.name
 
     @property
     def text(self) -> str:
+        """The source, as it was written."""
         return self._flat.text
 
     @property
     def compartments(self) -> tuple[str, ...]:
+        """Their names, with one for each stratum."""
         return tuple(compartment.name for compartment in self._flat.compartments)
 
     @property
     def parameters(self) -> tuple[str, ...]:
+        """Their names, with one for each member of an indexed parameter."""
         return tuple(self._flat.parameters)
 
     @property
     def streams(self) -> tuple[str, ...]:
+        """The names of what is observed, with one for each stratum."""
         return tuple(stream.name for stream in self._flat.streams)
 
     def data(self, source: Any) -> Data:
         """Read and check observations as this model will see them.
 
         `source` is a path, a Polars or pandas frame, or a mapping from stream to either.
+
+        >>> model.data("in_bed.tsv")["in_bed"].shape
+        (14, 2)
         """
         return Data(self._flat, load_data(self._flat, source))
 
@@ -95,16 +107,21 @@ class Model:
         seed: int = 1,
         backend: str | None = None,
         scenario: str | None = None,
+        enable: Iterable[str] = (),
+        disable: Iterable[str] = (),
     ) -> "Explorer":
         """Sliders for the parameters and dt, which redraw the simulated envelope and score the data.
 
-            explorer = model.explore(data, {"N0": 763, "I0": 3}, dt=0.1)
-
         A parameter with bounds needs no value. `vary` names the sliders; by default there are up to 16.
+
+        >>> model.explore(data, {"N0": 763, "I0": 3}, dt=0.1).fixed
+        {'N0': 763.0, 'I0': 3.0}
         """
         from camdl_nb.notebook.explorer import Explorer
 
-        at = opening_conditions(self._flat, params, backend=backend, dt=dt, scenario=scenario)
+        at = opening_conditions(
+            self._flat, params, backend=backend, dt=dt, scenario=scenario, enable=enable, disable=disable
+        )
         problem = Problem(at.model, load_data(at.model, data), at.backend, at.dt)
         return Explorer(problem, at.params, vary, particles, seed)
 
@@ -125,6 +142,9 @@ class Model:
 
         `params` is a mapping, a params file or a fit. `dt` and `backend` default to the fit's, and
         otherwise to 1 and "chain_binomial". Replicate k depends only on the seed and k.
+
+        >>> model.simulate(params, dt=0.1, replicates=200).observations.columns
+        ['replicate', 'time', 'in_bed']
         """
         at = settle_conditions(
             self._flat, params, backend=backend, dt=dt, scenario=scenario, enable=enable, disable=disable
@@ -144,6 +164,8 @@ class Model:
         dt: float = 1.0,
         backend: str = "chain_binomial",
         scenario: str | None = None,
+        enable: Iterable[str] = (),
+        disable: Iterable[str] = (),
         replicates: int = 200,
         seed: int = 1,
         threads: int | None = None,
@@ -152,9 +174,20 @@ class Model:
 
         `estimate` and `fixed` are those of `cn.fit`.
 
-            model.prior_predict(data, estimate=["beta", "gamma"], fixed={"N0": 763, "I0": 3}, dt=0.1)
+        >>> estimate = dict.fromkeys(["beta", "gamma"], {"prior": {"uniform": {}}})
+        >>> model.prior_predict(data, estimate=estimate, fixed={"N0": 763, "I0": 3}, dt=0.1).misses
+        0
         """
-        inputs = compose(self._flat, data, estimate=estimate, fixed=fixed, dt=dt, scenario=scenario)
+        inputs = compose(
+            self._flat,
+            data,
+            estimate=estimate,
+            fixed=fixed,
+            dt=dt,
+            scenario=scenario,
+            enable=enable,
+            disable=disable,
+        )
         problem = Problem(inputs.model, inputs.data, backend, inputs.plan.dt)
         return Prediction(
             problem, seed, prior_check(inputs, problem, replicates, seed, thread_count(threads)), "prior"
@@ -180,6 +213,9 @@ class Model:
 
         `data` is a path, a Polars or pandas frame, or a mapping from stream to either. If no particle
         can explain some observation, the log-likelihood is -inf and a warning says which.
+
+        >>> -60 < model.pfilter(data, params, dt=0.1).loglik < -58
+        True
         """
         at = settle_conditions(
             self._flat, params, backend=backend, dt=dt, scenario=scenario, enable=enable, disable=disable

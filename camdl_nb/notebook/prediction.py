@@ -38,8 +38,9 @@ class Prediction:
 
     @property
     def verdict(self) -> str:
-        """ "pass" within two binomial standard deviations of `expected_misses`. Beyond that it is "fail" if
-        under 5% of the replicates miss as often, and otherwise "marginal".
+        """It is "pass" within two binomial standard deviations of `expected_misses`.
+
+        Beyond that it is "fail" if under 5% of the replicates miss as often, and otherwise "marginal".
         """
         return self._check.verdict
 

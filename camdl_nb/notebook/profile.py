@@ -44,6 +44,7 @@ class Profile:
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """What to know before reporting the interval."""
         return tuple(notice.text for notice in profile_notices(self._record))
 
     def plot(self) -> Any:

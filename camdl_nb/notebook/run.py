@@ -8,7 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from camdl_nb.display.kit import html
-from camdl_nb.notebook.fit import Fit, FitGrid
+from camdl_nb.notebook.fit import Fit
+from camdl_nb.notebook.grid import FitGrid
 from camdl_nb.support.errors import CamdlError, CamdlWarning, Place
 from camdl_nb.support.stopping import Stopped, stoppable
 from camdl_nb.workflow.stages.observer import Observer
@@ -43,7 +44,9 @@ class Whereabouts(Observer):
 class Run:
     """What `cn.start` returns.
 
-    run.state; run.stop(); fit = run.wait()
+    >>> run = cn.start("fit.toml")
+    >>> run.wait().path == run.path, run.state
+    (True, 'complete')
     """
 
     def __init__(

@@ -107,14 +107,15 @@ def uq(
 ) -> Uncertainty:
     """Carry the uncertainty of parameters through a function, and write uncertainty_report.yaml.
 
-        cn.uq(lambda p: {"R0": p["beta"] / p["gamma"]}, fit=fit)
-        cn.uq("run_dir", n_draws=200, seed=42)
-
     `outcome` is a function from a dict of parameters to a dict of numbers and strings, or a folder with
     citations.md and the file that `outcome_fn` names. `surrogate=True` uses that folder's stored surrogate.
     `registry` is the path of citations.md, its text, or a list of entries. `fit` adds a fit's posterior
     draws, or else its profiles. A function with a `seed` argument gets one for each draw, and `replicates`
     further calls then measure its replicate noise.
+
+    >>> rr = {"name": "rr", "value": 0.6, "ci_95": [0.45, 0.8], "kind": "relative_risk", "source": "C1"}
+    >>> cn.uq(lambda p: {"averted": 700 * (1 - p["rr"])}, registry=[rr]).gate.passed
+    True
     """
     function, sources = _inputs(outcome, outcome_fn, registry, fit)
     home = function.run_dir if isinstance(function, OutcomeFile) else None
@@ -151,11 +152,13 @@ def surrogate(
 ) -> Surrogate:
     """Fit a quick stand-in for a slow function, and write its error to outcome_fn_calibration.md.
 
-        quick = cn.surrogate(slow_function, registry="citations.md")
-        cn.uq(quick, registry="citations.md", n_draws=5000)
-
     The function is called at `n_points` points: by default ten for each parameter, and at least 30.
     `method` is "gp", a Gaussian process, or "quadratic", a response surface. The rest is as for `cn.uq`.
+
+    >>> rr = {"name": "rr", "value": 0.6, "ci_95": [0.45, 0.8], "kind": "relative_risk", "source": "C1"}
+    >>> quick = cn.surrogate(lambda p: {"cases": 700 * p["rr"]}, registry=[rr], method="quadratic")
+    >>> round(quick({"rr": 0.5})["cases"], -1)
+    350.0
     """
     function, sources = _inputs(outcome, outcome_fn, registry, fit)
     beside = function.path.parent if isinstance(function, OutcomeFile) else None

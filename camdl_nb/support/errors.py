@@ -10,18 +10,21 @@ from types import ModuleType
 
 @dataclass(frozen=True, slots=True)
 class Place:
-    """A spot in a user's file. Lines and columns count from 1."""
+    """A spot in a user's `file`, `width` characters long. `line` and `column` count from 1.
+
+    `text` is the source line, where it is known.
+    """
 
     file: str
     line: int | None = None
     column: int | None = None
-    text: str | None = None  # the source line, shown above a caret
+    text: str | None = None
     width: int = 1
 
     def __str__(self) -> str:
         return ":".join(str(part) for part in (self.file, self.line, self.column) if part is not None)
 
-    def excerpt(self) -> list[str]:
+    def _excerpt(self) -> list[str]:
         """The source line and a caret under the spot, or nothing if the line is unknown."""
         if self.text is None:
             return []
@@ -39,6 +42,8 @@ class Place:
 class CamdlError(Exception):
     """A mistake in a model, a file or an argument. The message says where it is and what to do.
 
+    Its parts are `cause`, `place` and `hint`. The last two may be None.
+
     >>> print(CamdlError("dt is -1.", hint="Give a positive step."))
     dt is -1.
       Give a positive step.
@@ -49,7 +54,7 @@ class CamdlError(Exception):
         self.cause, self.place, self.hint = cause, place, hint
 
     def __str__(self) -> str:
-        lines = [f"{self.place}: {self.cause}", *self.place.excerpt()] if self.place else [self.cause]
+        lines = [f"{self.place}: {self.cause}", *self.place._excerpt()] if self.place else [self.cause]
         lines += [f"  {line}" for line in (self.hint or "").splitlines()]
         return "\n".join(lines)
 
@@ -59,7 +64,12 @@ class CamdlError(Exception):
 
 
 class CamdlWarning(UserWarning):
-    """Something that is allowed but probably not what was meant."""
+    """Something that is allowed but probably not what was meant.
+
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore", category=CamdlWarning):
+    ...     warnings.warn("This is not shown.", CamdlWarning)
+    """
 
 
 @contextmanager
@@ -91,5 +101,5 @@ def import_extra(module: str, extra: str) -> ModuleType:
     except ModuleNotFoundError as missing:
         raise CamdlError(
             f"This needs the '{extra}' extra, and {missing.name} is not installed.",
-            hint=f'In your clone of camdl_nb, run: pip install ".[{extra}]"',
+            hint=f'In this environment, run: pip install "camdl_nb[{extra}]"',
         ) from None

@@ -65,6 +65,9 @@ def parse_toml(text: str, name: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
+        if name.endswith(".camdl"):
+            hint = "Give a TOML file here. `camdl demo` writes a fit.toml to start from."
+            raise CamdlError("This is a model, and not a TOML file.", Place(name), hint) from None
         raise CamdlError(f"This is not valid TOML: {error}.", Place(name), "Correct that line.") from None
 
 

@@ -230,7 +230,7 @@ def test_every_plot_draws(sir):
 def test_a_batch_in_format_1_opens():
     batch = cn.batch(FIXTURE)
     assert batch.outputs.shape == (48, 9) and batch.outputs["peak_I"].sum() == 4677
-    assert set(batch.sobol["parameter"]) == {"beta", "cover"} and len(batch.differences) == 2
+    assert set(batch.sobol_indices["parameter"]) == {"beta", "cover"} and len(batch.differences) == 2
     with pytest.raises(cn.CamdlError, match="only be opened"):
         cn.batch(FIXTURE, replicates=9)
     assert "too rough to rank" in batch._repr_html_()

@@ -27,7 +27,7 @@ def test_chance_is_not_put_down_to_a_parameter():
         compartments { A } parameters { inflow : positive  idle : rate }
         transitions { arrive : --> A @ inflow } simulate { from = 0  to = 1 }""")
     design = {"method": "sobol", "n": 4096, "parameters": {"inflow": (10, 30), "idle": (1, 2)}}
-    found = cn.batch(model, designs={"d": design}, outcomes=["final_A", "tpeak_A"]).sobol
+    found = cn.batch(model, designs={"d": design}, outcomes=["final_A", "tpeak_A"]).sobol_indices
     inflow, idle = found.filter(output="final_A").iter_rows(named=True)
     exact = (400 / 12) / (400 / 12 + 20)  # the rate's variance, against that and the Poisson's
     assert abs(inflow["S1"] - exact) < inflow["S1_ci_high"] - inflow["S1_ci_low"]

@@ -112,4 +112,4 @@ def test_without_the_extra_results_open_and_training_gives_the_install_command()
     )
     run = subprocess.run([sys.executable, "-c", script, FORMAT_1], capture_output=True, text=True)
     assert "2 regions" in run.stdout
-    assert 'pip install ".[joint]"' in run.stderr
+    assert 'pip install "camdl_nb[joint]"' in run.stderr

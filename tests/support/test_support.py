@@ -59,5 +59,5 @@ def test_an_error_shows_the_line_and_a_caret():
 
 
 def test_a_missing_extra_gives_the_command_that_installs_it():
-    with pytest.raises(CamdlError, match=r'pip install "\.\[joint\]"'):
+    with pytest.raises(CamdlError, match=r'pip install "camdl_nb\[joint\]"'):
         import_extra("a_module_that_is_not_there", "joint")

@@ -11,6 +11,8 @@ LONG_WAIT = 3 * 3600.0
 
 @dataclass(frozen=True)
 class Advice:
+    """`where` to run the draws ("local", "cluster" or "surrogate"), and a `text` that says why."""
+
     where: Literal["local", "cluster", "surrogate"]
     text: str
 

@@ -14,6 +14,8 @@ TOSS_UP = 0.5
 
 @dataclass(frozen=True)
 class Finding:
+    """A broken `rule`, its `severity` ("blocking" or "medium"), a `message` and `advice`."""
+
     severity: Literal["blocking", "medium"]
     rule: str
     message: str
@@ -22,12 +24,13 @@ class Finding:
 
 @dataclass(frozen=True)
 class Gate:
-    """`passed` is False when a finding is blocking. Medium findings must be reported with the result."""
+    """Whether a report can be relied on. Medium `findings` must be reported with the result."""
 
     findings: tuple[Finding, ...] = ()
 
     @property
     def passed(self) -> bool:
+        """False when a finding is blocking."""
         return all(finding.severity != "blocking" for finding in self.findings)
 
 

@@ -31,14 +31,32 @@ def brief_text(fit: FitRecord) -> str:
     """A few lines with the verdicts and the estimates, read from no file."""
     final, result = fit.final, fit.final.result
     lines = [f"Fit of {printable(fit.label or final.sources.model_name)} (seed {final.setup.seed})"]
+    if result and fit.state == "complete":
+        lines.append(f"  {_verdict(result)}")
     lines += [
-        f"  {each.name}: {_complete(each.result) if each.result else unfinished(each)}" for each in fit.stages
+        f"  {each.name}: {_facts(each.result) if each.result else unfinished(each)}" for each in fit.stages
     ]
     lines += [f"  {name}: not started" for name in fit.pending]
     if result:
         lines += [f"  {name} = {words.short(result.params[name])}" for name in final.setup.estimated]
         lines += [f"  ⚠ {notice.text}" for notice in result.notices]
     return "\n".join(lines)
+
+
+def _verdict(result: Result) -> str:
+    """From the stored checks alone. The card also simulates, for the predictive check."""
+    verdicts = {
+        "the gate": result.gate and ("pass" if result.gate.passed else "fail"),
+        "the check of mixing": result.posterior and result.posterior.verdict,
+        "the dt check": result.dt_check and result.dt_check.verdict,
+        "the check of ESS": result.ess and result.ess.verdict == "degenerate" and "fail",
+    }
+    failed, passed = ([name for name, got in verdicts.items() if got == each] for each in ("fail", "pass"))
+    if failed:
+        return f"✗ Do not use it yet: it fails {' and '.join(failed)}."
+    if result.notices:
+        return "⚠ Read the warnings below before you use it."
+    return f"✓ It passes {' and '.join(passed)}." if passed else "It has finished, and raised no warning."
 
 
 def unfinished(stage: StageRecord) -> str:
@@ -60,7 +78,8 @@ def _stage_lines(status: FitStatus) -> Iterator[str]:
     width = max(10, *(len(name) + 2 for name in status.fit.stages[-1].declared))
     for each in status.stages:
         stage = each.stage
-        yield f"{stage.name + ':':<{width}} {_complete(stage.result) if stage.result else unfinished(stage)}"
+        state = f"✓ complete ({_facts(stage.result)})" if stage.result else unfinished(stage)
+        yield f"{stage.name + ':':<{width}} {state}"
         if each.outdated and stage.setup.starts_from:
             yield f"{'':<{width}} ⚠ {stage.setup.starts_from.stage} was run again after this started from it"
         if each.attempt and each.attempt.progress:
@@ -69,7 +88,7 @@ def _stage_lines(status: FitStatus) -> Iterator[str]:
         yield f"{name + ':':<{width}} not started"
 
 
-def _complete(result: Result) -> str:
+def _facts(result: Result) -> str:
     facts = [words.counted(len(result.chains), "chain")] * bool(result.chains)
     facts.append(f"loglik {result.loglik:.1f} ± {result.se:.2f}")
     if posterior := result.posterior:
@@ -83,7 +102,7 @@ def _complete(result: Result) -> str:
     if result.intervals:
         clean = all(interval.identified for interval in result.intervals.values())
         facts.append("profiles clean" if clean else "some profiles open")
-    return f"✓ complete ({', '.join(facts)})"
+    return ", ".join(facts)
 
 
 def _result_blocks(stage: StageRecord, result: Result) -> Iterator[list[str]]:

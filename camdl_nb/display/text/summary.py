@@ -76,7 +76,7 @@ def _headline(stage: StageRecord, result: Result) -> list[str]:
         lines.append(f"chains:       {len(result.chains)}")
     if step := result.regression:
         lines.append(
-            f"{f'vs {step.earlier_stage}:':<13} Δ = {step.change:+.1f} nats  {words.tick(step.passed)}"
+            f"{f'vs {step.earlier_stage}:':<13} Δ = {step.change:+z.1f} nats  {words.tick(step.passed)}"
         )
     return lines
 

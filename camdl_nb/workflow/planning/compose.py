@@ -31,6 +31,8 @@ def compose(
     dt: float = 1.0,
     backend: str = "chain_binomial",
     scenario: str | None = None,
+    enable: Any = None,
+    disable: Any = None,
     ic_free: bool = False,
     holdout: Any = None,
     holdout_after: float | None = None,
@@ -48,6 +50,8 @@ def compose(
     document = _given(
         fit_seeds=_listed(fit_seeds),
         scenario=scenario,
+        enable=_listed(enable or None),
+        disable=_listed(disable or None),
         ic_free=ic_free,
         model={"camdl": f"model/{stem}.camdl"},
         config={"backend": backend, "dt": dt},

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -75,7 +74,7 @@ def _filter(task: tuple[Problem, Mapping[str, float], int, int]) -> Prequential:
 
 
 def named(entrants: Sequence[Entrant]) -> dict[str, Entrant]:
-    """By label, or else by the model's or the file's name, numbered where those repeat."""
+    """By label, or else by the model's or the file's name. Where those repeat, the paths tell them apart."""
     opened = [_opened(each) for each in entrants]
     names = [
         (each.parent.name if each.stem == "prequential" else each.stem) or each.stem
@@ -83,8 +82,13 @@ def named(entrants: Sequence[Entrant]) -> dict[str, Entrant]:
         else each.label or each.final.sources.model_name
         for each in opened
     ]
-    counts = Counter(names)
-    unique = [name if counts[name] == 1 else f"{name} #{number}" for number, name in enumerate(names, 1)]
+    paths = [(each if isinstance(each, Path) else each.path).absolute().parts for each in opened]
+    unique = []
+    for number, (name, path) in enumerate(zip(names, paths, strict=True), 1):
+        others = [paths[k] for k, other in enumerate(names) if other == name and k != number - 1]
+        own = [part for k, part in enumerate(path) if any(other[k : k + 1] != (part,) for other in others)]
+        mark = f"({'/'.join(own)})" if own and path not in others else f"#{number}"
+        unique.append(f"{name} {mark}" if others else name)
     return dict(zip(unique, opened, strict=True))
 
 

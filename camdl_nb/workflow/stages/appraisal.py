@@ -232,10 +232,11 @@ def admit(task: Task, limits: GateLimits) -> tuple[Notice, ...]:
     if task.allow_nonconverged or handoff.origin.budgets.get(earlier, {}).get("chains") == 1:
         return (Notice("start", f"This stage started from {earlier}, which had not converged. {why}"),)
     override = "--allow-nonconverged-scout, or allow_nonconverged_scout=True in Python"
+    look = f"To see its traces, use cn.load({str(handoff.path.parent)!r}), or camdl dashboard on that folder."
     raise StageFailed(
         f"Stage '{task.stage.name}' cannot start, because '{earlier}' has not converged. {why}",
         Place(str(handoff.path.parent)),
-        "\n".join([*(reason.advice for reason in reasons), f"To go on regardless, use {override}."]),
+        "\n".join([*(reason.advice for reason in reasons), look, f"To go on regardless, use {override}."]),
     )
 
 

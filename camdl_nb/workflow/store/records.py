@@ -95,14 +95,19 @@ class ChainResult:
 
 @dataclass(frozen=True)
 class Ess:
-    """The clean filter at the estimate, by observation time and over all replicates."""
+    """The clean filter at the estimate, by observation time and over all replicates.
+
+    Its effective sample size, out of `particles`, has a `mean`, and a `min` at the index `min_step` of
+    `times`. `by_time` and `loglik_by_time` are means over the replicates. `verdict` is "healthy",
+    "strained" or "degenerate".
+    """
 
     particles: int
     mean: float
     min: float
-    min_step: int  # an index into `times`
+    min_step: int
     times: tuple[float, ...]
-    by_time: tuple[float, ...]  # mean over the replicates
+    by_time: tuple[float, ...]
     loglik_by_time: tuple[float, ...]
     verdict: Literal["healthy", "strained", "degenerate"]
 
@@ -119,7 +124,10 @@ class Regression:
 
 @dataclass(frozen=True)
 class Holdout:
-    """The score of data that the fitting never saw, given the data that it did."""
+    """The score of data that the fitting never saw, given the data that it did.
+
+    `loglik` and its `se` are of those `n_observations`, and `train_loglik` is of the rest.
+    """
 
     train_loglik: float
     loglik: float

@@ -145,7 +145,9 @@ def test_diff_names_settings_and_results(project):
 
 def test_the_demo_writes_its_files_fits_them_and_keeps_edits(project, monkeypatch):
     monkeypatch.setattr(demo, "QUICK_STAGES", FIT["stages"])
-    assert "══ refine" in camdl("demo", "flu").stdout
+    done = camdl("demo", "flu")
+    assert done.stdout.index("══ refine") < done.stdout.index("Fit of sir")
+    assert "fit chain" not in done.stderr
     project.edit("flu/fit.toml", "dt = 0.1", "dt = 0.5")
     assert "dt=0.5" in camdl("demo", "flu").stderr
 
