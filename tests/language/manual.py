@@ -1,15 +1,16 @@
 """The examples of docs/language.md."""
 
-import re
-
+from tests.manual import blocks
 from tests.paths import ROOT
 
 PAGE = (ROOT / "docs" / "language.md").read_text(encoding="utf-8")
-_FENCES = re.findall(r"^```(\w+) ?(\S*)\n(.*?)^```", PAGE, re.MULTILINE | re.DOTALL)
-_SNIPPETS = [body for language, note, body in _FENCES if (language, note) == ("camdl", "")]
+_BLOCKS = blocks(ROOT / "docs" / "language.md")
+_SNIPPETS = [block.text for block in _BLOCKS if (block.language, block.note) == ("camdl", "")]
 
-FILES = {name: body.encode() for language, name, body in _FENCES if language == "tsv"}
+FILES = {block.note: block.text.encode() for block in _BLOCKS if block.language == "tsv"}
 MODELS = [text if "compartments {" in text else text + _SNIPPETS[0] for text in _SNIPPETS]
 REFUSALS = [
-    (body + _SNIPPETS[0], _FENCES[k + 1][2]) for k, (_, note, body) in enumerate(_FENCES) if note == "refused"
+    (block.text + _SNIPPETS[0], _BLOCKS[k + 1].text)
+    for k, block in enumerate(_BLOCKS)
+    if block.note == "refused"
 ]
