@@ -20,6 +20,7 @@ from camdl_nb.language.load import load_model
 from camdl_nb.notebook.model import Model
 from camdl_nb.notebook.sheets import PathLike, Shown, optional_path, plotted, warn_of
 from camdl_nb.support.errors import CamdlError
+from camdl_nb.support.files import user_path
 from camdl_nb.workflow.formats.keys import Table
 
 
@@ -103,7 +104,7 @@ def batch(
     """
     config = {"seeds": seeds, "replicates": replicates, "outcomes": outcomes, "dt": dt, "backend": backend}
     document = compose(scenarios, sweep, designs, config | {"trajectories": trajectories})
-    if isinstance(model, str | os.PathLike) and (folder := Path(model).expanduser()).is_dir():
+    if isinstance(model, str | os.PathLike) and (folder := user_path(model)).is_dir():
         if force or params is not None or any(document.values()):
             hint = f"To change or repeat it, run {folder / 'inputs' / STANDARD}."
             raise CamdlError("A finished batch can only be opened.", hint=hint)
@@ -120,7 +121,7 @@ def _plan(model: Any, params: Any, document: Mapping[str, Any], output_dir: Path
     elif not isinstance(model, str | os.PathLike):
         hint = "Give a cn.Model or the path of an experiment file."
         raise CamdlError(f"The model is a {type(model).__name__}.", hint=hint)
-    elif (path := Path(model).expanduser()).suffix == ".camdl":
+    elif (path := user_path(model)).suffix == ".camdl":
         flat = load_model(path)
     elif any(document.values()):
         cause = "An experiment file describes the whole batch, so only params can be given beside it."

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import polars as pl
@@ -13,6 +12,7 @@ from camdl_nb.display.progress.gauge import gauge
 from camdl_nb.display.text.comparison import comparison_text
 from camdl_nb.notebook.fit import Fit
 from camdl_nb.support.errors import CamdlError, did_you_mean
+from camdl_nb.support.files import user_path
 from camdl_nb.workflow.parallel.executors import open_executor
 from camdl_nb.workflow.review import comparing, comparison
 from camdl_nb.workflow.store.prequential import prequential_frame
@@ -111,5 +111,5 @@ def _entrant(given: Any) -> comparing.Entrant:
     if isinstance(given, Fit):
         return given._record
     if isinstance(given, str | os.PathLike):
-        return Path(given).expanduser()
+        return user_path(given)
     raise CamdlError(f"A {type(given).__name__} cannot be compared.", hint="Give one fit, or its directory.")

@@ -24,6 +24,7 @@ from camdl_nb.notebook.prediction import Prediction
 from camdl_nb.notebook.profile import Profile
 from camdl_nb.support.cpus import thread_count
 from camdl_nb.support.errors import CamdlError
+from camdl_nb.support.files import user_path
 from camdl_nb.workflow.observations.data import data_frame
 from camdl_nb.workflow.parallel.executors import open_executor
 from camdl_nb.workflow.planning.inputs import Inputs, load_copies
@@ -271,7 +272,7 @@ class Fit:
 
     def report(self, path: str | os.PathLike[str]) -> Path:
         """Write every stage's diagnostics as one HTML file that opens offline."""
-        return write_report(self._record, Path(path).expanduser())
+        return write_report(self._record, user_path(path))
 
     def summary(self, *, format: str = "text") -> str:
         """What `camdl fit summary` prints, as "text", "json" or "md"."""

@@ -18,6 +18,7 @@ from camdl_nb.notebook.grid import FitGrid
 from camdl_nb.notebook.model import Model
 from camdl_nb.notebook.run import Run, Whereabouts
 from camdl_nb.support.errors import CamdlError, CamdlWarning, did_you_mean
+from camdl_nb.support.files import user_path
 from camdl_nb.support.stopping import Stopped
 from camdl_nb.workflow.planning.compose import compose
 from camdl_nb.workflow.running.fit import Options, Request, request_at, request_for, run_fit
@@ -177,14 +178,14 @@ def make_request(
 ) -> Request:
     """Read and check everything, and write nothing."""
     given = {name: value for name, value in description.items() if value is not None}
-    folder = None if output_dir is None else Path(output_dir).expanduser()
+    folder = None if output_dir is None else user_path(output_dir)
     if isinstance(model, Model):
         return request_for(compose(model._flat, data, **given), options, folder)
     if not isinstance(model, str | os.PathLike):
         raise CamdlError(
             f"The model is a {type(model).__name__}.", hint="Give a cn.Model or the path of a fit file."
         )
-    path = Path(model).expanduser()
+    path = user_path(model)
     if path.suffix == ".camdl":
         return request_for(compose(load_model(path), data, **given), options, folder)
     if extra := ["data"] * (data is not None) + list(given):

@@ -17,6 +17,7 @@ from camdl_nb.notebook.batch import Batch
 from camdl_nb.notebook.sheets import PathLike, Shown, optional_path, plotted, warn_of
 from camdl_nb.notebook.uncertainty import Uncertainty
 from camdl_nb.support.errors import CamdlError
+from camdl_nb.support.files import user_path
 from camdl_nb.workflow.formats.keys import Table
 
 
@@ -117,7 +118,7 @@ def voi(
 def _answer(
     source: Any, document: Mapping[str, Any], params: Any, options: running.Options
 ) -> running.Written:
-    path = Path(source).expanduser() if isinstance(source, str | os.PathLike) else None
+    path = user_path(source) if isinstance(source, str | os.PathLike) else None
     if path and not path.is_dir():
         if any(document.values()):
             raise CamdlError("A voi.toml describes the whole decision.", hint=f"Set the rest in {path}.")

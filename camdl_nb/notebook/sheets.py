@@ -10,6 +10,7 @@ from camdl_nb.display.decisions.sheet import Sheet
 from camdl_nb.display.kit.chart import Chart, plot
 from camdl_nb.display.kit.live import in_notebook
 from camdl_nb.support.errors import CamdlError, CamdlWarning
+from camdl_nb.support.files import user_path
 
 PathLike = str | os.PathLike[str]
 
@@ -39,7 +40,7 @@ def plotted(charts: Sequence[Chart]) -> Any:
 
 
 def optional_path(path: PathLike | None) -> Path | None:
-    return None if path is None else Path(path).expanduser()
+    return None if path is None else user_path(path)
 
 
 def warn_of(notes: Iterable[str]) -> None:

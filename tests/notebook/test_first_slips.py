@@ -24,6 +24,7 @@ STORED = ROOT / "tests" / "fixtures" / "format-1"
         (lambda: cn.load(SIR), "cn.Model.load"),
         (lambda: cn.load(STORED / "if2" / "inputs" / "fit.toml"), "cn.fit or cn.batch runs"),
         (lambda: cn.load(None), "Give a directory"),
+        (lambda: cn.fit("~old.toml"), "~old.toml"),
         (lambda: cn.Model.load(SIR).simulate(), 'params={"beta": ...}'),
     ],
 )
@@ -97,4 +98,4 @@ def test_lab_mentions_kept_files_only_when_there_are_some(tmp_path, monkeypatch)
     monkeypatch.setenv("JUPYTER_DATA_DIR", str(tmp_path / "jupyter"))
     monkeypatch.setattr(os, "execv", lambda *command: None)
     said = [camdl("lab", "--folder", tmp_path / "lessons").stdout for _ in range(2)]
-    assert ["kept" in each for each in said] == [False, True]
+    assert ["been kept" in each for each in said] == [False, True]
