@@ -1,1 +1,1 @@
-"""What every layer needs: errors, safe files, stopping and the CPU count."""
+"""What every layer needs: errors, safe files, wording, stopping and the CPU count."""

@@ -157,3 +157,10 @@ def test_bad_draws_are_refused(decay, text, message):
     decay.with_name("draws.tsv").write_text(text)
     with pytest.raises(cn.CamdlError, match=message):
         simulate(decay, "--draws", decay.with_name("draws.tsv"))
+
+
+def test_a_comparison_says_that_a_posterior_is_not_at_its_maximum(school):
+    fits = {"maximum": school["scout"], "posterior": school}
+    text = repr(cn.compare(fits, particles=64, replicates=2, progress="none"))
+    assert "'posterior' is scored at its draws' medians" in text
+    assert "'maximum' is scored" not in text

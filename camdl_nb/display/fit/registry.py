@@ -7,8 +7,8 @@ list it here. It then appears in the card, the report and the dashboard, and as 
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from camdl_nb.display.cards.profile import profiles_topic
 from camdl_nb.display.fit import checks, particulars, sampling
+from camdl_nb.display.fit.profiles import profiles_topic
 from camdl_nb.display.fit.topic import Topic
 from camdl_nb.support.errors import CamdlError
 from camdl_nb.workflow.review.evidence import Evidence

@@ -7,8 +7,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from camdl_nb.workflow.formats.codec import json_text
+from camdl_nb.workflow import algorithms
+from camdl_nb.workflow.formats.codec import json_text, toml_text
 from camdl_nb.workflow.formats.provenance import content_hash, digest, sha256
+from camdl_nb.workflow.store.handoff import STATE, state_document
 from camdl_nb.workflow.store.layout import INPUTS, RUN, read_run
 from camdl_nb.workflow.store.reading import StageRecord
 
@@ -29,6 +31,12 @@ class Finding:
     changes: tuple[Change, ...] = ()  # empty where no value can be named
     content_hashes: tuple[str, str] | None = None  # expected and computed, if a params file's values differ
     unreadable: bool = False
+
+
+def result_files(stage: StageRecord) -> dict[str, str]:
+    """The text of each result file by name: what a stage writes, and what an edit is held against."""
+    state = toml_text(state_document(stage), ["Written by camdl fit, for a stage that starts from this one."])
+    return {STATE: state, **algorithms.find(stage.setup.algorithm).files(stage)}
 
 
 def file_hash(stage: StageRecord, name: str) -> str:
@@ -64,8 +72,6 @@ def verify(stage: StageRecord) -> list[Finding]:
         except OSError:
             findings.append(Finding(name, "missing"))
     if modified:
-        from camdl_nb.workflow.stages.files import result_files
-
         written = result_files(stage)
         findings += [_explained(stage, name, written.get(name)) for name in modified]
     return findings

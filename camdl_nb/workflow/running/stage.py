@@ -16,8 +16,7 @@ from camdl_nb.workflow.formats.provenance import timestamp
 from camdl_nb.workflow.parallel.executors import Executor
 from camdl_nb.workflow.planning import bundle
 from camdl_nb.workflow.planning.inputs import Inputs
-from camdl_nb.workflow.review.audit import file_hash, run_seal, verify
-from camdl_nb.workflow.stages.files import result_files
+from camdl_nb.workflow.review.audit import file_hash, result_files, run_seal, verify
 from camdl_nb.workflow.stages.job import Job, NothingFound, Task
 from camdl_nb.workflow.stages.observer import Observer
 from camdl_nb.workflow.store import layout, workspace

@@ -7,17 +7,10 @@ from typing import Any
 import polars as pl
 
 from camdl_nb.tables.writer import tsv_text
-from camdl_nb.workflow import algorithms
 from camdl_nb.workflow.formats.codec import toml_text
 from camdl_nb.workflow.formats.provenance import content_hash
-from camdl_nb.workflow.store.handoff import STATE, state_document
 from camdl_nb.workflow.store.reading import StageRecord
 from camdl_nb.workflow.store.records import ChainResult
-
-
-def result_files(stage: StageRecord) -> dict[str, str]:
-    state = toml_text(state_document(stage), ["Written by camdl fit, for a stage that starts from this one."])
-    return {STATE: state, **algorithms.find(stage.setup.algorithm).files(stage)}
 
 
 def table_text(rows: Sequence[Mapping[str, Any]]) -> str:
