@@ -2,6 +2,8 @@
 
 import difflib
 import importlib
+import threading
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -81,6 +83,16 @@ def blaming(place: Place | None) -> Iterator[None]:
         if error.place or not place:
             raise
         raise CamdlError(error.cause, place, error.hint) from None
+
+
+_silencing = threading.RLock()
+
+
+@contextmanager
+def silenced(category: type[Warning] = CamdlWarning) -> Iterator[None]:
+    """Without these warnings. Threads take turns, or the last to leave could keep them off for good."""
+    with _silencing, warnings.catch_warnings(action="ignore", category=category):
+        yield
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:

@@ -1,7 +1,6 @@
 """A quick stand-in for a slow function, and how wrong it is on points that it was not fitted to."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from camdl_nb.engine.kernel.layout import Floats
-from camdl_nb.support.errors import CamdlError, did_you_mean
+from camdl_nb.support.errors import CamdlError, did_you_mean, silenced
 from camdl_nb.support.stopping import check_stop
 
 METHODS = {"gp": "Gaussian process", "quadratic": "quadratic response surface"}
@@ -92,9 +91,8 @@ def _predictor(method: str, x: Floats, y: Any) -> Any:
     from sklearn.linear_model import LogisticRegression
 
     check_stop()
-    with warnings.catch_warnings():
-        # A length scale at its bound only means that a parameter does not matter. The score is the judge.
-        warnings.simplefilter("ignore", ConvergenceWarning)
+    # A length scale at its bound only means that a parameter does not matter. The score is the judge.
+    with silenced(ConvergenceWarning):
         if y.dtype.kind == "f":
             return _Scalar(method, x, y)
         return (LogisticRegression(C=100) if len(set(y)) > 1 else DummyClassifier()).fit(x, y)

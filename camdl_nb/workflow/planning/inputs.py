@@ -14,7 +14,7 @@ from camdl_nb.language import limits
 from camdl_nb.language.flat import FlatModel
 from camdl_nb.language.load import load_model, parse_model
 from camdl_nb.language.scenarios import resolve_params, under_scenario
-from camdl_nb.support.errors import CamdlWarning, blaming
+from camdl_nb.support.errors import CamdlWarning, blaming, silenced
 from camdl_nb.support.files import decode_source, parse_toml, read_bytes, read_source, user_path
 from camdl_nb.tables.series import Dataset
 from camdl_nb.workflow.formats.keys import Source
@@ -110,7 +110,7 @@ def with_truth(inputs: Inputs, content: bytes) -> Inputs:
 
 def load_copies(folder: Path) -> Inputs:
     """The copies in a stage's inputs/, without the warnings that the user has already seen."""
-    with warnings.catch_warnings(action="ignore"):
+    with silenced():
         return load_inputs(folder / "inputs" / "fit.toml")
 
 

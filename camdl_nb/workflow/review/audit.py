@@ -35,7 +35,11 @@ class Finding:
 
 def result_files(stage: StageRecord) -> dict[str, str]:
     """The text of each result file by name: what a stage writes, and what an edit is held against."""
-    state = toml_text(state_document(stage), ["Written by camdl fit, for a stage that starts from this one."])
+    header = [
+        "Written by camdl fit, for a stage that starts from this one.",
+        "As in camdl, best_chain counts from 0 here: 0 is chain_1.",
+    ]
+    state = toml_text(state_document(stage), header)
     return {STATE: state, **algorithms.find(stage.setup.algorithm).files(stage)}
 
 

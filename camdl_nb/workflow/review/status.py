@@ -2,14 +2,13 @@
 
 import difflib
 import glob
-import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from camdl_nb.support.errors import CamdlError
+from camdl_nb.support.errors import CamdlError, silenced
 from camdl_nb.support.files import decode_source, read_source, read_toml
 from camdl_nb.workflow.formats.codec import plain
 from camdl_nb.workflow.formats.keys import read_document
@@ -78,7 +77,7 @@ def _latest_root(fit_file: Path, output_dir: Path) -> Path | None:
     pattern = f"{glob.escape(fit_file.stem)}-{'[0-9a-f]' * 8}"
     roots = [root for root in (output_dir / "fits").glob(pattern) if layout.seed_folders(root)]
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with silenced():
             current = bundle.fit_hash(load_inputs(fit_file))[:8]
     except CamdlError:
         if not roots:

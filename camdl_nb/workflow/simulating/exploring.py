@@ -1,7 +1,6 @@
 """Trying parameter values by hand: what each may range over, and a quick look at any one point."""
 
 import math
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,7 +12,7 @@ from camdl_nb.inference.problem import Problem
 from camdl_nb.inference.seeds import stream_key
 from camdl_nb.language.flat import FlatModel, Parameter
 from camdl_nb.language.scenarios import resolve_params
-from camdl_nb.support.errors import CamdlError, did_you_mean
+from camdl_nb.support.errors import CamdlError, did_you_mean, silenced
 from camdl_nb.workflow.simulating.params import Conditions, read_params, settle_conditions
 
 MOST_DIALS = 16
@@ -100,7 +99,7 @@ def usable_steps(problem: Problem) -> list[float]:
 
     def meets(dt: float) -> bool:
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with silenced():
                 Timeline(problem.model, dt, problem.data)
         except CamdlError:
             return False
