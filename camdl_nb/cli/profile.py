@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -79,8 +79,14 @@ def profile(
     from camdl_nb.workflow.store.reading import read_fit
 
     grid, names = parse_sweeps(sweep), names or []
-    budget = {"points": points, "particles": particles, "iterations": iterations, "starts": starts}
-    budget |= {"init_method": init_method, "cooling": cooling}  # type: ignore[dict-item]
+    budget: dict[str, Any] = {
+        "points": points,
+        "particles": particles,
+        "iterations": iterations,
+        "starts": starts,
+        "init_method": init_method,
+        "cooling": cooling,
+    }
     if seeds and (seed is not None or not grid):
         raise CamdlError("--seeds repeats a sweep.", hint="Give it with --sweep, and without --seed.")
     profiler: ModelProfiler | StageProfiler
@@ -96,15 +102,19 @@ def profile(
         )
         print(f"refitting: {', '.join(profiler.refitted) or 'nothing'}", file=sys.stderr)
     else:
-        settled = {"data": data, "fixed": fixed, "rw-sd": rw_sd, "algorithm": algorithm, "params": params}
-        settled |= {
+        settled = {
+            "data": data,
+            "fixed": fixed,
+            "rw-sd": rw_sd,
+            "algorithm": algorithm,
+            "params": params,
             "param": param,
             "scenario": scenario,
             "enable": enable,
             "disable": disable,
             "backend": backend,
             "dt": dt,
-        }  # type: ignore[dict-item]
+        }
         for flag in (flag for flag, value in settled.items() if value not in (None, [])):
             raise CamdlError(
                 f"A fit has already settled --{flag}.", hint="Leave it out, or give a .camdl file."

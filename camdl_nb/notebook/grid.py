@@ -34,7 +34,10 @@ class FitGrid(Sequence[Fit]):
         return self._fits[index]
 
     def __repr__(self) -> str:
-        return f"{len(self)} fits in {self.path}\n{self.coverage if self.truth else self.estimates}"
+        with pl.Config(
+            tbl_hide_dataframe_shape=True, tbl_hide_column_data_types=True, tbl_cols=-1, tbl_width_chars=1000
+        ):
+            return f"{len(self)} fits in {self.path}\n{self.coverage if self.truth else self.estimates}"
 
     def _repr_html_(self) -> str:
         return grid_card(self._recovery)
