@@ -45,7 +45,7 @@ class Algebra:
         return found
 
     def apply(self, op: str, *operands: Operand) -> Expr:
-        """An operation on one or two operands."""
+        """A `UNARY` or `BINARY` operation."""
         args = tuple(x if isinstance(x, Expr) else self.number(x) for x in operands)
         left, right = args[0], args[-1]
         if op in ("div", "mod") and right is self.zero:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 UNARY = ("neg", "exp", "log", "sqrt", "abs", "floor", "ceil", "sin", "cos", "tanh")
+BINARY = ("add", "sub", "mul", "div", "pow", "mod", "min", "max", "eq", "ne", "lt", "gt", "le", "ge")
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -18,9 +19,7 @@ class Expr:
     - `const` holds `value`; `time` and `dt` hold nothing.
     - `param`, `pop` (a compartment) and `curve` (a `Curve` at the current time) hold `name`.
     - `flow` holds the `name` of a transition: its count over a stream's window. Streams only.
-    - Those in `UNARY` take one of `args`.
-    - add, sub, mul, div, pow, mod, min, max, eq, ne, lt, gt, le and ge take two.
-      Comparisons give 1 or 0; `mod` is never negative.
+    - `UNARY` and `BINARY` take one and two `args`. Comparisons give 1 or 0; `mod` is never negative.
     - `sum` adds any number of `args`, which keeps large models shallow.
     - `if` takes (test, then, else), and the test holds when it is positive.
     - `pick` takes (index, *options) and gives option floor(index), or NaN out of range.
