@@ -22,11 +22,13 @@ def fit_concerns(settings: Settings, checks: Sequence[Check], correction: float)
                 f"On the held-out days, repeating the last value forecast {check.signal} at least as well. "
                 "Run a backtest before relying on that forecast."
             )
-        if check.drift > LARGEST_DRIFT:
-            concerns.append(
-                f"For the same infections, {check.signal} ran {check.drift:.0f} times higher in some months "
-                "than in others. Compare infections within a wave, not across distant waves."
-            )
+    if drifts := [
+        f"{check.signal} {check.drift:.0f}-fold" for check in checks if check.drift > LARGEST_DRIFT
+    ]:
+        concerns.append(
+            f"For the same infections, signals varied over time: {', '.join(drifts)}. "
+            "Compare infections within a wave, not across distant waves."
+        )
     if correction > LARGEST_CORRECTION:
         concerns.append(
             f"The correction moves {correction:.1%} of the infectious each day, outside the SIRD equations, "

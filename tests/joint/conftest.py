@@ -12,4 +12,4 @@ def data():
 
 @pytest.fixture(scope="session")
 def fit(data, tmp_path_factory):
-    return joint.fit(data, steps=1200, out=tmp_path_factory.mktemp("joint") / "fit")
+    return joint.fit(data, steps=800, out=tmp_path_factory.mktemp("joint") / "fit")

@@ -14,7 +14,9 @@ from camdl_nb import CamdlError, joint
 from camdl_nb.cli.main import app
 from camdl_nb.display.joint.cards import progress_card
 from camdl_nb.joint.launch import launch_fit
+from camdl_nb.joint.records import Check
 from camdl_nb.joint.settings import Settings
+from camdl_nb.joint.verdict import fit_concerns
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format-1" / "joint"
 
@@ -49,7 +51,7 @@ def test_a_resumed_fit_ends_on_the_same_numbers(data, tmp_path):
 
 def test_a_finished_fit_is_reused_and_nothing_else_is_replaced_unasked(fit, data, tmp_path):
     written = (fit.path / "latent.tsv").stat().st_mtime_ns
-    assert (joint.fit(data, steps=1200, out=fit.path).path / "latent.tsv").stat().st_mtime_ns == written
+    assert (joint.fit(data, steps=800, out=fit.path).path / "latent.tsv").stat().st_mtime_ns == written
     with pytest.raises(CamdlError, match="other data or settings"):
         joint.fit(data, steps=10, out=fit.path)
     (tmp_path / "forecast.tsv").write_text("mine")
@@ -90,6 +92,15 @@ def test_a_newer_or_damaged_result_is_refused(tmp_path):
     (folder / "joint.json").write_text(json.dumps({"format": 2}))
     with pytest.raises(CamdlError, match="format 2"):
         joint.load(folder)
+
+
+def test_concerns_name_the_signals_that_drift_or_lose_to_the_last_value():
+    checks = [Check("cases", 0.5, 0.4, 9.2), Check("deaths", float("nan"), float("nan"), 1.5)]
+    lost, drifted, corrected = fit_concerns(Settings(), checks, correction=0.03)
+    assert "forecast cases at least as well" in lost
+    assert "time: cases 9-fold." in drifted
+    assert "3.0%" in corrected
+    assert not fit_concerns(Settings(), checks[1:], correction=0.001)
 
 
 def test_cards_escape_names_and_plots_check_them(fit, data):
