@@ -64,6 +64,9 @@ def run_page(page, languages=("python", "sh")):
         elif block.language in languages:
             for line in block.text.splitlines():
                 run_command(line)
+        elif block.language == "text":
+            for line in re.findall(r"^camdl [^#\n]*", block.text, re.MULTILINE):
+                run_command(f"{line} --help")  # it is too slow to run, or never ends: check its flags
     return names
 
 

@@ -100,7 +100,9 @@ def forecast(
         Path, typer.Argument(metavar="FIT_DIR", help="The folder that `camdl joint fit` wrote.")
     ],
     data: Annotated[Path | None, typer.Option(help="A folder of newer data to forecast from.")] = None,
-    out: Annotated[Path | None, typer.Option(help="The TSV file to write.", show_default="print it")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="The TSV file to write.", show_default="print it")
+    ] = None,
 ) -> None:
     """Give each signal's next 28 days, with 50% and 90% intervals."""
     from camdl_nb.joint.launch import launch_forecast
@@ -111,8 +113,8 @@ def forecast(
 
     stored = Stored(folder, "fit")
     text = tsv_text(launch_forecast(folder, read_folder(data)) if data else stored.table("forecast"))
-    if out:
-        write_atomically(out, text)
+    if output:
+        write_atomically(output, text)
     else:
         sys.stdout.write(text)
 

@@ -17,7 +17,7 @@ from camdl_nb.joint.matching import matched
 from camdl_nb.joint.reading import read_folder
 from camdl_nb.joint.records import Check, Observer
 from camdl_nb.joint.settings import Settings
-from camdl_nb.joint.verdict import CHECKED_HORIZON, fit_concerns
+from camdl_nb.joint.verdict import CHECKED_HORIZON, fit_warnings
 from camdl_nb.joint.windows import HORIZON
 
 HORIZONS = np.arange(1, HORIZON + 1)
@@ -46,14 +46,14 @@ def run_fit(data: Dataset, settings: Settings, out: Path | None, force: bool, ob
         store.write_tables(folder, {name: store.rounded(table) for name, table in tables.items()})
         store.write_arrays(folder / store.NETWORK, forecaster.arrays() | calibration._asdict())
         checks = _checks(data, errors, history["mismatch"])
-        concerns = fit_concerns(settings, checks, float(np.nanmean(np.abs(history["correction"]))))
+        warnings = fit_warnings(settings, checks, float(np.nanmean(np.abs(history["correction"]))))
         held_out_from, anchored = (
             str(data.date_of(course.days)),
             data.signals[anchor(data.first(course.days))],
         )
         store.finish(
             folder,
-            replace(record, held_out_from=held_out_from, anchor=anchored, checks=checks, concerns=concerns),
+            replace(record, held_out_from=held_out_from, anchor=anchored, checks=checks, warnings=warnings),
         )
     return folder
 

@@ -51,7 +51,7 @@ class Record:
     held_out_from: str = ""
     anchor: str = ""  # the signal whose assumed scale sets the number of infections
     checks: tuple[Check, ...] = ()
-    concerns: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     files: Mapping[str, str] | None = None  # the SHA-256 of each
     format: int = FORMAT
 

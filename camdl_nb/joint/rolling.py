@@ -21,7 +21,7 @@ from camdl_nb.joint.intervals import (
 )
 from camdl_nb.joint.records import Observer
 from camdl_nb.joint.settings import Settings
-from camdl_nb.joint.verdict import backtest_concerns
+from camdl_nb.joint.verdict import backtest_warnings
 from camdl_nb.support.errors import CamdlError
 
 HORIZONS = np.array([7, 14, 28])
@@ -49,7 +49,7 @@ def run_backtest(
         scores = _scores(forecasts, np.array(data.signals)[data.observed].tolist())
         tables = {"scores": scores, "forecasts": forecasts, "losses": course.losses()}
         store.write_tables(folder, {name: store.rounded(table) for name, table in tables.items()})
-        store.finish(folder, replace(record, concerns=backtest_concerns(settings, scores)))
+        store.finish(folder, replace(record, warnings=backtest_warnings(settings, scores)))
     return folder
 
 

@@ -18,6 +18,7 @@ from camdl_nb.joint.frames import daily_frame, dataset_frames
 from camdl_nb.joint.records import Observer, outline
 from camdl_nb.joint.settings import Settings, start_date
 from camdl_nb.support.errors import CamdlError, Place, did_you_mean
+from camdl_nb.support.files import user_path
 
 Folder = str | os.PathLike[str]
 
@@ -49,9 +50,9 @@ class Data:
         self._truth: pl.DataFrame | None = None
 
     @classmethod
-    def load(cls, folder: Folder) -> "Data":
+    def load(cls, path: Folder) -> "Data":
         """From a folder with a file for each table, such as observations.tsv and regions.tsv."""
-        return cls(**reading.find_tables(_path(folder)))
+        return cls(**reading.find_tables(_path(path)))
 
     @property
     def tables(self) -> dict[str, pl.DataFrame]:
@@ -63,12 +64,12 @@ class Data:
         """For data from `simulate`: date, region, infections, infectious and rt. No fit ever sees it."""
         return self._truth
 
-    def save(self, folder: Folder) -> None:
+    def save(self, path: Folder) -> None:
         """Write the tables as `load` and the `camdl joint` commands read them. No file is replaced."""
         for name in reading.TABLES:
-            if (path := _path(folder) / f"{name}.tsv").exists():
-                raise CamdlError("This file exists already.", Place(str(path)), "Choose another folder.")
-        store.write_tables(_path(folder), self.tables)
+            if (file := _path(path) / f"{name}.tsv").exists():
+                raise CamdlError("This file exists already.", Place(str(file)), "Choose another folder.")
+        store.write_tables(_path(path), self.tables)
 
     def __repr__(self) -> str:
         return "\n".join(joint_text.outline_lines(outline(self._dataset)))
@@ -87,9 +88,9 @@ class _Result:
         return self._stored.folder
 
     @property
-    def concerns(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[str, ...]:
         """Reasons not to trust the result, if there are any."""
-        return self._stored.record.concerns
+        return self._stored.record.warnings
 
     @property
     def losses(self) -> pl.DataFrame:
@@ -104,7 +105,10 @@ class _Result:
 
 
 class JointFit(_Result):
-    """What `fit` returns: a read-only view of its folder."""
+    """What `fit` returns: a read-only view of its folder.
+
+    >>> load("fit").latent.filter(region="fife")["date", "rt"]  # doctest: +SKIP
+    """
 
     @property
     def latent(self) -> pl.DataFrame:
@@ -147,7 +151,10 @@ class JointFit(_Result):
 
 
 class Backtest(_Result):
-    """What `backtest` returns: a read-only view of its folder."""
+    """What `backtest` returns: a read-only view of its folder.
+
+    >>> load("backtest").scores.filter(signal="cases", horizon=14)  # doctest: +SKIP
+    """
 
     @property
     def scores(self) -> pl.DataFrame:
@@ -226,12 +233,12 @@ def backtest(
     return Backtest(_watched(lambda observer: launch.launch_backtest(*arguments, observer)))
 
 
-def load(folder: Folder) -> JointFit | Backtest:
+def load(path: Folder) -> JointFit | Backtest:
     """The fit or backtest in a folder, whether Python or the command line wrote it.
 
     >>> load("results/joint/fit-3fa85f64").latent  # doctest: +SKIP
     """
-    stored = store.Stored(_path(folder))
+    stored = store.Stored(_path(path))
     return JointFit(stored) if stored.record.kind == "fit" else Backtest(stored)
 
 
@@ -239,7 +246,7 @@ def _path(folder: Any) -> Path:
     if not isinstance(folder, str | os.PathLike):
         hint = "Give the path of a folder. For frames, build joint.Data(observations=..., regions=...)."
         raise CamdlError(f"A value of type {type(folder).__name__} is not a folder.", hint=hint)
-    return Path(folder).expanduser()
+    return user_path(folder)
 
 
 def _out(folder: Folder | None) -> Path | None:

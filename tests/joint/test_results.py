@@ -16,7 +16,7 @@ from camdl_nb.display.joint.cards import progress_card
 from camdl_nb.joint.launch import launch_fit
 from camdl_nb.joint.records import Check
 from camdl_nb.joint.settings import Settings
-from camdl_nb.joint.verdict import fit_concerns
+from camdl_nb.joint.verdict import fit_warnings
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format-1" / "joint"
 
@@ -71,7 +71,7 @@ def test_the_commands_fit_and_forecast_with_parts_switched_off(fit, data, tmp_pa
     assert "held out: wastewater" in run.stderr
     assert (out / "notes.txt").exists()
     assert "switched off: cases, deaths, mobility, region features" in joint.load(out)._repr_html_()
-    camdl("forecast", out, "--data", tmp_path / "data", "--out", tmp_path / "ahead.tsv")
+    camdl("forecast", out, "--data", tmp_path / "data", "--output", tmp_path / "ahead.tsv")
     assert camdl("forecast", out).stdout == (tmp_path / "ahead.tsv").read_text()
     assert set(joint.load(out).forecast()["signal"]) == {"wastewater", "hospitalizations"}
 
@@ -94,13 +94,13 @@ def test_a_newer_or_damaged_result_is_refused(tmp_path):
         joint.load(folder)
 
 
-def test_concerns_name_the_signals_that_drift_or_lose_to_the_last_value():
+def test_warnings_name_the_signals_that_drift_or_lose_to_the_last_value():
     checks = [Check("cases", 0.5, 0.4, 9.2), Check("deaths", float("nan"), float("nan"), 1.5)]
-    lost, drifted, corrected = fit_concerns(Settings(), checks, correction=0.03)
+    lost, drifted, corrected = fit_warnings(Settings(), checks, correction=0.03)
     assert "forecast cases at least as well" in lost
     assert "time: cases 9-fold." in drifted
     assert "3.0%" in corrected
-    assert not fit_concerns(Settings(), checks[1:], correction=0.001)
+    assert not fit_warnings(Settings(), checks[1:], correction=0.001)
 
 
 def test_cards_escape_names_and_plots_check_them(fit, data):

@@ -26,7 +26,7 @@ def result_card(stored: Stored) -> str:
     return html.card(
         f"Joint {record.kind}",
         text.extent(record.outline),
-        html.verdict("warn" if record.concerns else "pass", text.headline(record), *record.concerns),
+        html.verdict("warn" if record.warnings else "pass", text.headline(record), *record.warnings),
         *(_fit_body(stored) if record.kind == "fit" else _backtest_body(stored)),
         html.fold(
             "Inputs", _parts(record.outline), note=f"switched off: {', '.join(off)}" if off else "all on"

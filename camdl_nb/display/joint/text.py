@@ -19,8 +19,8 @@ def extent(outline: Outline) -> str:
 
 
 def headline(record: Record) -> str:
-    if record.concerns:
-        return f"Use this with care: {words.counted(len(record.concerns), 'concern')}."
+    if record.warnings:
+        return f"Use this with care: {words.counted(len(record.warnings), 'warning')}."
     if record.kind == "fit":
         return "The signals agree on one epidemic, and its forecasts beat the last value on held-out days."
     return (
@@ -55,7 +55,7 @@ def result_lines(stored: Stored) -> Iterator[str]:
     yield from outline_lines(record.outline)
     yield ""
     yield from _check_lines(record) if record.kind == "fit" else _score_lines(stored)
-    yield from ("", headline(record), *(f"  - {concern}" for concern in record.concerns))
+    yield from ("", headline(record), *(f"  - {warning}" for warning in record.warnings))
     if record.kind == "fit":
         yield level_note(record)
 
