@@ -40,7 +40,7 @@ def verdict(stage: StageRecord, topics: Mapping[str, Topic]) -> Html:
     result = stage.finished()
     advice: list[object] = [notice.text for notice in result.notices[:MOST_NOTICES]]
     if len(result.notices) > MOST_NOTICES:
-        advice.append(f"{len(result.notices) - MOST_NOTICES} more are under Warnings.")
+        advice.append(f"All {len(result.notices)} are under Warnings.")
     for status in ("fail", "warn"):
         for key, worst in topics.items():
             if worst.status == status:

@@ -83,13 +83,14 @@ class Log(Observer):
 
     def fit_started(self, inputs: Inputs, root: Path, stages: list[str]) -> None:
 
-        from_file = inputs.plan.source is not None
+        from_file, idle = inputs.plan.source is not None, inputs.idle_interventions
         self.say(
             f"fit: {printable(inputs.path if from_file else inputs.path.stem)} "
             f"({words.counted(len(stages), 'stage')})",
             *[f"  model:    {printable(inputs.locate(inputs.plan.model))}"] * from_file,
             f"  estimate: {listed(inputs.estimated, MOST_PARAMETERS) or 'nothing'}",
             f"  fixed:    {listed(inputs.fixed, MOST_PARAMETERS) or 'nothing'}",
+            *[f"  off:      {listed(idle)} (interventions that no scenario or enable turns on)"] * bool(idle),
             f"  output:   {printable(root)}",
         )
 

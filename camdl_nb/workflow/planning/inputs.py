@@ -56,6 +56,14 @@ class Inputs:
         scenario = self.plan.synthetic and self.plan.synthetic.scenario
         return scenario_model(self.written, self.plan, scenario) if scenario else self.model
 
+    @property
+    def idle_interventions(self) -> list[str]:
+        """Those that are off only because nothing in the fit says either way."""
+        plan = self.plan
+        said = {*plan.disable, *(self.written.scenarios[plan.scenario].disable if plan.scenario else ())}
+        idle = (each for each in self.model.pulses if not (each.enabled or said & {each.name, each.base}))
+        return list(dict.fromkeys(each.base for each in idle))
+
     def problem(self, backend: str, *, dt: float | None = None, with_holdout: bool = False) -> Problem:
         data = joined(self.data, self.holdout) if with_holdout else self.data
         return Problem(self.model, data, backend, dt or self.plan.dt, self.plan.ic_free)

@@ -21,7 +21,7 @@ from camdl_nb.workflow.observations.holdout import count_observations
 from camdl_nb.workflow.parallel.scoring import Point, score_points, why_impossible
 from camdl_nb.workflow.stages.estimands import bounds_in_reach
 from camdl_nb.workflow.stages.job import Job, NothingFound, StageFailed, Task
-from camdl_nb.workflow.stages.notices import gate_notices
+from camdl_nb.workflow.stages.notices import gate_notices, idle_notices
 from camdl_nb.workflow.store.records import ChainResult, Ess, Holdout, Notice, Regression
 
 MOST_BOUNDS_TRIED = 12
@@ -231,12 +231,15 @@ def admit(task: Task, limits: GateLimits) -> tuple[Notice, ...]:
     why = " ".join(reason.message for reason in reasons)
     if task.allow_nonconverged or handoff.origin.budgets.get(earlier, {}).get("chains") == 1:
         return (Notice("start", f"This stage started from {earlier}, which had not converged. {why}"),)
+    idle = [each.text for each in idle_notices(task.inputs.idle_interventions)]
     override = "--allow-nonconverged-scout, or allow_nonconverged_scout=True in Python"
     look = f"To see its traces, use cn.load({str(handoff.path.parent)!r}), or camdl dashboard on that folder."
     raise StageFailed(
         f"Stage '{task.stage.name}' cannot start, because '{earlier}' has not converged. {why}",
         Place(str(handoff.path.parent)),
-        "\n".join([*(reason.advice for reason in reasons), look, f"To go on regardless, use {override}."]),
+        "\n".join(
+            [*idle, *(reason.advice for reason in reasons), look, f"To go on regardless, use {override}."]
+        ),
     )
 
 

@@ -105,3 +105,14 @@ def chain_notices(chains: Sequence[ChainResult]) -> Iterator[Notice]:
             f"{len(failed)} of {len(chains)} chains failed, and the result rests on the others.",
             f"Chain {failed[0].chain}: {failed[0].error}",
         )
+
+
+def idle_notices(interventions: Sequence[str]) -> Iterator[Notice]:
+    """For a fit that has gone badly, of which this is an easy cause to overlook."""
+    if interventions:
+        yield Notice(
+            "intervention",
+            f"The model's interventions are off in this fit: {listed(interventions)}.",
+            "If they happened in the data, give the fit a scenario that enables them, "
+            f'or put enable = ["{interventions[0]}"] at the top of fit.toml.',
+        )

@@ -260,3 +260,14 @@ def test_a_failed_gate_near_a_bound_does_not_advise_narrowing_it(project):
     project.write(estimate={"beta": {"bounds": [0.5, 1.2]}}, stages=stages)
     with pytest.raises(CamdlError, match="widen the bounds of beta"):
         project.fit()
+
+
+def test_an_intervention_that_is_off_by_default_is_named_when_the_fit_goes_badly(project):
+    jab = "interventions { jab : transfer(from = S, to = R, fraction = 0.1) at [3] }\ninit {"
+    project.edit("sir.camdl", "init {", jab)
+    strict = {"scout": {"gate": {"decibans_thresh": 1e-9, "a_thresh": 1.000001}}, "refine": None}
+    log = camdl("fit", "run", project.write(stages=strict).file).output
+    assert "off:      jab" in log
+    assert "interventions are off in this fit: jab" in log
+    for switch in ("enable", "disable"):
+        assert "jab" not in camdl("fit", "run", project.write(stages=strict, **{switch: ["jab"]}).file).output

@@ -159,6 +159,8 @@ def _notices(job: Job, result: Result, traces: pl.DataFrame) -> Iterator[Notice]
     assert result.gate and result.ess
     inputs = job.task.inputs
     pressed = appraisal.pressed_bounds(job, result.params, job.task.stage.settings.scoring)
+    if not result.gate.passed or result.ess.verdict == "degenerate":
+        yield from notices.idle_notices(inputs.idle_interventions)
     yield from notices.gate_notices(result.gate, traces["chain"].n_unique(), list(pressed))
     yield from notices.dt_notices(result.dt_check) if result.dt_check else ()
     yield from notices.chain_notices(result.chains)
