@@ -1,5 +1,6 @@
 """`camdl demo`."""
 
+import shlex
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -31,8 +32,6 @@ def demo(
     request = request_at(fit_file, Options(seed, threads=threads, argv=argv()))
     with interruptible():
         run_fit(request, observer)
-    fit = read_fit(request.folders[0])
+    fit, quoted = read_fit(request.folders[0]), shlex.quote(str(fit_file))
     show(f"\n{summary_text(status_of(fit))}\n{brief_text(fit)}\n")
-    print(
-        f"\nThe model, the data and fit.toml are in {folder}. Edit them, then run: camdl fit run {fit_file}"
-    )
+    print(f"\nThe model, the data and fit.toml are in {folder}. Edit them, then run: camdl fit run {quoted}")

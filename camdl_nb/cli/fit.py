@@ -1,5 +1,6 @@
 """`camdl fit`: its list of subcommands, and those that only read results."""
 
+import shlex
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -34,7 +35,8 @@ def status(path: FitOrDirectory, no_color: NoColor = False) -> None:
     from camdl_nb.workflow.review.status import statuses_at
 
     texts = [status_text(each) for each in statuses_at(path)]
-    show("\n".join(texts) or f"{path}: no stage has been run.\n\n  Next: camdl fit run {path}\n", no_color)
+    unrun = f"{path}: no stage has been run.\n\n  Next: camdl fit run {shlex.quote(str(path))}\n"
+    show("\n".join(texts) or unrun, no_color)
 
 
 @app.command()

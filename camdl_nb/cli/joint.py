@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from camdl_nb.cli.options import ProgressStyle
 from camdl_nb.support.errors import CamdlError
 
 if TYPE_CHECKING:
@@ -47,6 +48,7 @@ def fit(
     data: DataDir,
     out: Out = None,
     force: Force = False,
+    progress: ProgressStyle = "auto",
     steps: Steps = None,
     seed: Seed = None,
     weights: Weights = None,
@@ -59,11 +61,11 @@ def fit(
     layers: Layers = None,
 ) -> None:
     """Infer infections and R_t, and forecast 28 days. Run it again to resume."""
-    from camdl_nb.display.joint.text import TerminalLog
+    from camdl_nb.display.joint.text import terminal_observer
     from camdl_nb.joint.launch import launch_fit
     from camdl_nb.joint.reading import read_folder
 
-    _summarise(launch_fit(read_folder(data), _settings(context), out, force, TerminalLog(sys.stderr)))
+    _summarise(launch_fit(read_folder(data), _settings(context), out, force, terminal_observer(progress)))
 
 
 @app.command()
@@ -73,6 +75,7 @@ def backtest(
     out: Out = None,
     start: Annotated[str | None, typer.Option(help="The first test date.", show_default="half way")] = None,
     force: Force = False,
+    progress: ProgressStyle = "auto",
     steps: Steps = None,
     seed: Seed = None,
     weights: Weights = None,
@@ -85,13 +88,13 @@ def backtest(
     layers: Layers = None,
 ) -> None:
     """Score weekly forecasts of later dates against two simple methods, in scores.tsv."""
-    from camdl_nb.display.joint.text import TerminalLog
+    from camdl_nb.display.joint.text import terminal_observer
     from camdl_nb.joint.launch import launch_backtest
     from camdl_nb.joint.reading import read_folder
     from camdl_nb.joint.settings import start_date
 
     arguments = read_folder(data), _settings(context), start_date(start), out, force
-    _summarise(launch_backtest(*arguments, TerminalLog(sys.stderr)))
+    _summarise(launch_backtest(*arguments, terminal_observer(progress)))
 
 
 @app.command()
@@ -122,7 +125,7 @@ def forecast(
 def _settings(context: typer.Context) -> Settings:
     from camdl_nb.joint.settings import Settings
 
-    others = ("data", "out", "start", "force")
+    others = ("data", "out", "start", "force", "progress")
     given = {
         name: value for name, value in context.params.items() if name not in others and value is not None
     }

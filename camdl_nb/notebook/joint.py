@@ -12,6 +12,7 @@ from camdl_nb.display.joint import cards as joint_cards
 from camdl_nb.display.joint import charts as joint_charts
 from camdl_nb.display.joint import text as joint_text
 from camdl_nb.display.kit.chart import Chart
+from camdl_nb.display.kit.live import in_notebook
 from camdl_nb.joint import launch, reading, store
 from camdl_nb.joint.dataset import Dataset
 from camdl_nb.joint.frames import daily_frame, dataset_frames
@@ -200,11 +201,18 @@ def simulate(
     return data
 
 
-def fit(data: Data | Folder, *, out: Folder | None = None, force: bool = False, **settings: Any) -> JointFit:
+def fit(
+    data: Data | Folder,
+    *,
+    out: Folder | None = None,
+    force: bool = False,
+    progress: str = "auto",
+    **settings: Any,
+) -> JointFit:
     """Infer the hidden infections, and forecast the signals.
 
     Results go to `out`, by default a folder under results/joint. The same call again resumes a fit that
-    was stopped and returns a finished one at once; `force` starts afresh.
+    was stopped and returns a finished one at once; `force` starts afresh. `progress="none"` shows nothing.
 
     Settings: steps=2000, seed=1, weights={"physics": 0.1, ...}, learn_kernels=("cases", "deaths"),
     graph=True, infectious_days=7, hospital_risk=0.01, hospital_stay=10, width=32 and layers=2.
@@ -212,7 +220,9 @@ def fit(data: Data | Folder, *, out: Folder | None = None, force: bool = False, 
     >>> fit(simulate(), steps=1500, weights={"cases": 0.5}).latent  # doctest: +SKIP
     """
     dataset, chosen = _dataset(data), Settings.of(settings)
-    return JointFit(_watched(lambda observer: launch.launch_fit(dataset, chosen, _out(out), force, observer)))
+    return JointFit(
+        _watched(lambda observer: launch.launch_fit(dataset, chosen, _out(out), force, observer), progress)
+    )
 
 
 def backtest(
@@ -221,6 +231,7 @@ def backtest(
     start: datetime.date | str | None = None,
     out: Folder | None = None,
     force: bool = False,
+    progress: str = "auto",
     **settings: Any,
 ) -> Backtest:
     """Forecast every week from `start` (by default half way) on, and score against two simple methods.
@@ -230,7 +241,7 @@ def backtest(
     >>> backtest("my_folder", start="2022-01-01").scores  # doctest: +SKIP
     """
     arguments = _dataset(data), Settings.of(settings), start_date(start), _out(out), force
-    return Backtest(_watched(lambda observer: launch.launch_backtest(*arguments, observer)))
+    return Backtest(_watched(lambda observer: launch.launch_backtest(*arguments, observer), progress))
 
 
 def load(path: Folder) -> JointFit | Backtest:
@@ -257,7 +268,9 @@ def _dataset(data: Data | Folder) -> Dataset:
     return (data if isinstance(data, Data) else Data.load(data))._dataset
 
 
-def _watched(run: Callable[[Observer], Path]) -> store.Stored:
+def _watched(run: Callable[[Observer], Path], progress: str) -> store.Stored:
+    if not (progress == "auto" and in_notebook()):
+        return store.Stored(run(joint_text.terminal_observer(progress)))
     with joint_cards.live_view() as observer:
         return store.Stored(run(observer))
 

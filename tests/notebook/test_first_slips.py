@@ -99,3 +99,15 @@ def test_lab_mentions_kept_files_only_when_there_are_some(tmp_path, monkeypatch)
     monkeypatch.setattr(os, "execv", lambda *command: None)
     said = [camdl("lab", "--folder", tmp_path / "lessons").stdout for _ in range(2)]
     assert ["been kept" in each for each in said] == [False, True]
+
+
+@pytest.mark.parametrize("call", [joint.fit, joint.backtest])
+def test_the_forecaster_takes_progress_like_every_long_call(call):
+    with pytest.raises(cn.CamdlError, match="no progress style 'quiet'"):
+        call(STORED / "joint" / "inputs", progress="quiet")
+
+
+def test_a_simulations_card_has_the_peak_of_each_of_six_streams():
+    patches = cn.Model.load(CASES / "patches" / "sir_patches.camdl")
+    card = patches.simulate(CASES / "patches" / "truth.toml", replicates=2)._repr_html_()
+    assert card.count("peak of ") == len(patches.streams) == 6

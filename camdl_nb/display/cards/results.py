@@ -80,10 +80,13 @@ def simulation_card(
     at: Conditions, seed: int, replicates: int, charts: Sequence[Chart], streams: Mapping[str, Envelope]
 ) -> Html:
     numbers: dict[str, object] = {"replicates": replicates}
-    for name, envelope in [item for item in streams.items() if len(item[1].times)][:4]:
+    for name, envelope in [item for item in streams.items() if len(item[1].times)][:8]:
         peak = int(envelope.median.argmax())
         spread = f" ({number(envelope.low[peak], 3)} to {number(envelope.high[peak], 3)})" * (replicates > 1)
-        numbers[f"peak of {name}"] = (envelope.median[peak], f"at t = {envelope.times[peak]:g}{spread}")
+        numbers[f"peak of {name}"] = (
+            number(envelope.median[peak], 3),
+            f"at t = {envelope.times[peak]:g}{spread}",
+        )
     explanation = "Lines are medians over the replicates, and bands hold the middle 90%."
     summed = " Compartments are summed over their strata." * bool(at.model.dimensions)
     return html.card(

@@ -36,7 +36,8 @@ def trial_card(model: FlatModel, trial: Trial | CamdlError, best: float) -> Html
 
 
 def _slider(name: str, dial: Dial, value: float) -> widgets.Widget:
-    look = {"description": name, "readout_format": ".4g", "style": {"description_width": "80px"}}
+    # A browser snaps the handle to a step, which a fourth digit would show.
+    look = {"description": name, "readout_format": ".3g", "style": {"description_width": "80px"}}
     if dial.whole:
         look["readout_format"] = "d"
         return widgets.IntSlider(round(value), min=dial.low, max=dial.high, **look)

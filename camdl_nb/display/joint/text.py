@@ -1,12 +1,14 @@
 """Joint fits and backtests in plain text, and the sentences that their cards share."""
 
 import math
+import sys
 import time
 from collections.abc import Iterator
 from typing import TextIO
 
+from camdl_nb.display.progress.bars import settled_style
 from camdl_nb.display.text import words
-from camdl_nb.joint.records import Check, Outline, Progress, Record
+from camdl_nb.joint.records import Check, Observer, Outline, Progress, Record
 from camdl_nb.joint.store import Stored
 from camdl_nb.joint.verdict import CHECKED_HORIZON
 from camdl_nb.support.wording import printable
@@ -76,6 +78,10 @@ def _score_lines(stored: Stored) -> Iterator[str]:
     scores = stored.table("scores").sort("signal", "horizon", maintain_order=True)
     for method, signal, horizon, mae, wis, coverage in scores.iter_rows():
         yield f"  {signal:<19} {horizon:>7}  {method:<14} {mae:.3f}  {wis:.3f}  {coverage:>10.0%}"
+
+
+def terminal_observer(style: str) -> Observer:
+    return (lambda progress: None) if settled_style(style, sys.stderr) == "none" else TerminalLog(sys.stderr)
 
 
 class TerminalLog:

@@ -145,11 +145,12 @@ def test_diff_names_settings_and_results(project):
 
 def test_the_demo_writes_its_files_fits_them_and_keeps_edits(project, monkeypatch):
     monkeypatch.setattr(demo, "QUICK_STAGES", FIT["stages"])
-    done = camdl("demo", "flu")
+    done = camdl("demo", "my flu")
+    assert done.stdout.endswith("camdl fit run 'my flu/fit.toml'\n")
     assert done.stdout.index("══ refine") < done.stdout.index("Fit of sir")
     assert "fit chain" not in done.stderr
-    project.edit("flu/fit.toml", "dt = 0.1", "dt = 0.5")
-    assert "dt=0.5" in camdl("demo", "flu").stderr
+    project.edit("my flu/fit.toml", "dt = 0.1", "dt = 0.5")
+    assert "dt=0.5" in camdl("demo", "my flu").stderr
 
 
 def test_an_error_has_no_traceback_and_help_loads_nothing_heavy(project):
