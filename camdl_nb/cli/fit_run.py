@@ -83,6 +83,8 @@ def run(
     )
     with interruptible():
         failures = run_fit(request, observer)
+    if progress == "none" and len(request.cells) == 1:
+        _warn_of(request.folders[0])
     tables = request.root / ("synthetic" if request.inputs.truth else "real")
     for name in ("summary", "coverage", "failures"):
         if (tables / f"{name}.tsv").exists():
@@ -128,9 +130,21 @@ def named_stage(name: str) -> Callable[..., None]:
             seed, Overrides(name, keys), force, label, allow_nonconverged, threads, scheduler, argv()
         )
         with interruptible():
-            print(run_named_stage(inputs, options, observer).path)
+            folder = run_named_stage(inputs, options, observer).path
+        if progress == "none":
+            _warn_of(folder)
+        print(folder)
 
     return command
+
+
+def _warn_of(folder: Path) -> None:
+    """Asking for no progress must not hide a failed check."""
+    from camdl_nb.display.text.status import brief_text
+    from camdl_nb.workflow.store.reading import read_fit
+
+    if (fit := read_fit(folder)).final.finished().notices:
+        print(brief_text(fit), file=sys.stderr)
 
 
 def _given(**keys: Any) -> dict[str, Any]:

@@ -40,12 +40,13 @@ def ess(evidence: Evidence) -> Topic | None:
     if not (evidence.result and (found := evidence.result.ess)):
         return None
     inputs, dips = evidence.inputs, any(notice.kind == "ess" for notice in evidence.result.notices)
+    only_dips = dips and found.verdict == "healthy"
     return Topic(
         "Filter",
         results.ESS_EXPLAINED,
-        f"{found.verdict}: ESS averages {found.mean:,.0f} of {found.particles:,}, "
+        f"{'a dip' if only_dips else found.verdict}: ESS averages {found.mean:,.0f} of {found.particles:,}, "
         f"and is lowest at t = {found.times[found.min_step]:g} ({found.min:,.0f})",
-        "info" if dips and found.verdict == "healthy" else _ESS_STATUS[found.verdict],
+        "info" if only_dips else _ESS_STATUS[found.verdict],
         "Do not rely on this score: the particle filter has collapsed.",
         lambda _: series.ess_charts(inputs.model, inputs.data, found.times, found.by_time, found.particles),
     )

@@ -162,3 +162,10 @@ def test_an_error_has_no_traceback_and_help_loads_nothing_heavy(project):
     assert done.stderr.startswith("error: fit.toml:")
     script = "import sys, camdl_nb.cli.main; print({'numba', 'polars', 'numpy'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "set()\n"
+
+
+@pytest.mark.parametrize("command", [["run"], ["scout", "--seed", 1]])
+def test_a_quiet_run_still_reports_a_failed_gate(project, command):
+    project.write(stages={"scout": {"gate": {"decibans_thresh": 30.0, "a_thresh": 1.001}}, "refine": None})
+    done = camdl("fit", command[0], "fit.toml", *command[1:], "--progress", "none")
+    assert "Do not use it yet: it fails the gate" in done.stderr
