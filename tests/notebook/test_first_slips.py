@@ -2,6 +2,8 @@
 
 import os
 import re
+import subprocess
+import sys
 
 import pytest
 
@@ -92,12 +94,12 @@ def test_compared_fits_of_one_model_are_named_by_where_their_paths_differ():
     assert set(table["model"]) == {"sir (scout)", "sir (validate)"}
 
 
-def test_lab_mentions_kept_files_only_when_there_are_some(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PATH", os.environ["PATH"])  # so that it is restored
-    monkeypatch.setenv("JUPYTER_DATA_DIR", str(tmp_path / "jupyter"))
-    monkeypatch.setattr(os, "execv", lambda *command: None)
-    said = [camdl("lab", "--folder", tmp_path / "lessons").stdout for _ in range(2)]
+def test_lab_mentions_kept_files_only_when_there_are_some(tmp_path):
+    """In a process of its own, because signing a notebook reconfigures logging."""
+    script = "import os; os.execv = lambda *_: None; from camdl_nb.cli.main import main; main()"
+    command = [sys.executable, "-c", script, "lab", "--folder", tmp_path / "lessons"]
+    env = os.environ | {"JUPYTER_DATA_DIR": str(tmp_path / "jupyter")}
+    said = [subprocess.check_output(command, env=env, text=True) for _ in range(2)]
     assert ["been kept" in each for each in said] == [False, True]
 
 
