@@ -9,9 +9,11 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import cases
+import psutil
 
 import camdl_nb as cn
 
@@ -50,9 +52,13 @@ def command(folder: Path, *arguments: str) -> str:
         [sys.executable, "-m", "camdl_nb", *arguments],
         cwd=folder, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL,
     )  # fmt: skip
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0, arguments
-    return f"{time.perf_counter() - began:.1f} s, {usage.ru_maxrss / 1024:.0f} MB"
+    peak = 0
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            peak = max(peak, psutil.Process(process.pid).memory_info().rss)
+        time.sleep(0.02)
+    assert process.returncode == 0, arguments
+    return f"{time.perf_counter() - began:.1f} s, {peak / 1e6:.0f} MB"
 
 
 def shortfall(fit: cn.Fit) -> float:
@@ -88,6 +94,9 @@ def full_budget(folder: Path) -> None:
     print(
         f"  {shortfall(fit):.3f} below the exact maximum; gate {fit.gate.passed}; dt {fit.dt_check.verdict}"
     )
+
+
+def many_chains(folder: Path) -> None:
     for chains in 8, 80:
         (folder / "chains.toml").write_text(FIT_FILE + STAGE.format("scout", chains, 50_000, 2, 0.9))
         print(f"{chains} chains of 50,000 particles: {command(folder, 'fit', 'run', 'chains.toml')}")
@@ -111,5 +120,5 @@ def default_budget(folder: Path, seeds: int = 20) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        for part in start_up, full_budget, default_budget:
+        for part in start_up, full_budget, many_chains, default_budget:
             part(Path(scratch))

@@ -48,6 +48,7 @@ def london(_):
     table = pd.read_csv(Path(pypomp.__file__).parent / "data/uk_measles/AK_mles.csv", index_col="town")
     theta = pypomp.PompParameters(table.loc["London"].drop(["loglik", "loglik.sd", "delay"]).to_dict())
     model = UKMeasles.pomp("London", theta, model="001", clean=True)
+    model.ys = model.ys.fillna(76.0)  # pypomp blanks the one count that the paper's series corrects
     return model, ["R0", "amplitude", "rho", "psi", "sigma", "gamma"], 0.0
 
 
