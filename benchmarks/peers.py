@@ -77,7 +77,7 @@ def chart(results: dict[str, dict[str, Timing]]) -> str:
             label = (
                 f"{timing.filter_ns:.1f}"
                 if package == OURS
-                else f"{timing.filter_ns:.0f} ({ratio:.0f}× ours)"
+                else f"{timing.filter_ns:.0f} ({ratio:.1f}× ours)"
             )
             marks.append(f'<text x="112" y="{y}" text-anchor="end">{package}</text>')
             marks.append(
