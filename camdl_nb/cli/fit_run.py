@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from camdl_nb.cli.options import ProgressStyle, Scheduler, Threads
+from camdl_nb.cli.pairs import named_numbers
 from camdl_nb.support.errors import CamdlError
 
 FitFile = Annotated[Path, typer.Argument(metavar="FIT", help="A fit.toml.")]
@@ -152,16 +153,8 @@ def _given(**keys: Any) -> dict[str, Any]:
 
 
 def parse_steps(flags: list[str] | None) -> dict[str, float]:
-    steps = {}
-    for item in ",".join(flags).split(",") if flags else ():
-        name, _, value = item.partition("=")
-        try:
-            steps[name.strip()] = float(value)
-        except ValueError:
-            raise CamdlError(
-                f"--rw-sd has '{item}'.", hint="Write NAME=SD, as in beta=0.05,gamma=0.01."
-            ) from None
-    return steps
+    items = ",".join(flags).split(",") if flags else []
+    return named_numbers(items, "--rw-sd has '{}'.", "Write NAME=SD, as in beta=0.05,gamma=0.01.")
 
 
 def argv() -> tuple[str, ...]:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from camdl_nb.cli.options import ProgressStyle
-from camdl_nb.support.errors import CamdlError
+from camdl_nb.cli.pairs import named_numbers
 
 if TYPE_CHECKING:
     from camdl_nb.joint.settings import Settings
@@ -129,21 +129,14 @@ def _settings(context: typer.Context) -> Settings:
     given = {
         name: value for name, value in context.params.items() if name not in others and value is not None
     }
-    given["weights"] = dict(_weight(pair) for text in given.get("weights", ()) for pair in text.split(","))
+    pairs = [pair for text in given.get("weights", ()) for pair in text.split(",")]
+    given["weights"] = named_numbers(
+        pairs, "--weights has {!r}.", "Give a term and a number, as in cases=0.5."
+    )
     if "learn_kernels" in given:
         heads = [head.strip() for head in given["learn_kernels"].split(",")]
         given["learn_kernels"] = [head for head in heads if head not in ("", "none")]
     return Settings.of(given)
-
-
-def _weight(pair: str) -> tuple[str, float]:
-    name, _, value = pair.partition("=")
-    try:
-        return name.strip(), float(value)
-    except ValueError:
-        raise CamdlError(
-            f"--weights has {pair!r}.", hint="Give a term and a number, as in cases=0.5."
-        ) from None
 
 
 def _summarise(folder: Path) -> None:

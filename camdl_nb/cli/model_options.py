@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from camdl_nb.cli.pairs import named_numbers
 from camdl_nb.support.errors import CamdlError, CamdlWarning
 
 if TYPE_CHECKING:
@@ -35,16 +36,7 @@ Dt = Annotated[
 
 
 def parse_overrides(settings: list[str] | None) -> dict[str, float]:
-    overrides = {}
-    for setting in settings or []:
-        name, _, value = setting.partition("=")
-        try:
-            overrides[name.strip()] = float(value)
-        except ValueError:
-            raise CamdlError(
-                f"--param {setting} is not understood.", hint="Write it as --param beta=1.5."
-            ) from None
-    return overrides
+    return named_numbers(settings or [], "--param {} is not understood.", "Write it as --param beta=1.5.")
 
 
 def data_sources(data: list[str]) -> str | dict[str, str]:
