@@ -18,7 +18,7 @@ _FUSED = {
     (Op.MUL, Op.MUL): Op.MUL_MUL,
 }
 _SPECIAL = {("scale",): Special.SCALE, ("log weight",): Special.LOG_WEIGHT, ("busy",): Special.BUSY}
-_BY_TIME, _BY_PARTICLE, _BY_STEP = Varies.BY_TIME.value, Varies.BY_PARTICLE.value, Varies.BY_STEP.value
+_BY_RUN, _BY_TIME, _BY_PARTICLE = Varies.BY_RUN.value, Varies.BY_TIME.value, Varies.BY_PARTICLE.value
 
 
 @dataclass
@@ -74,7 +74,7 @@ class Assembler:
         """The section that computes `node` on behalf of `section`, or None for a leaf that is just there."""
         if node.op in ("literal", "param", "row"):
             return None
-        varies = node.varies & ~1
+        varies = node.varies & ~_BY_RUN
         if not varies:
             return Section.CONSTANTS
         if varies == _BY_TIME and section not in self.tables:

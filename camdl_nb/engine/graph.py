@@ -121,7 +121,7 @@ class Graph:
         return node
 
     def lift(self, value: Value) -> Node:
-        return value if isinstance(value, Node) else self.node("literal", (), float(value), 0)
+        return value if isinstance(value, Node) else self.node("literal", (), float(value), Varies.NEVER)
 
     def param(self, name: str) -> Node:
         return self.node("param", (), name, Varies.BY_RUN)

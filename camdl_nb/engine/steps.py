@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from camdl_nb.engine.backends import Motion
-from camdl_nb.engine.graph import Blame, Node, Value
+from camdl_nb.engine.graph import Blame, Node, Value, Varies
 from camdl_nb.engine.kernel.layout import Op
 from camdl_nb.engine.scope import Context, Scope
 from camdl_nb.language.flat import Action, Pulse
@@ -114,7 +114,8 @@ class Stepper:
 
     def _guarded(self, count: Node, blame: Blame, body: Body) -> Node:
         """A negative count is an error or kills the particle. Only then is it set to zero."""
-        if self.forgiving and count.varies > 1:  # a count that all particles share is the model's fault
+        # A count that all particles share is the model's fault.
+        if self.forgiving and count.varies > Varies.BY_RUN:
             self.dead = self.graph.row("dead")
             overdrawn: Value = count < -ROUNDING_BELOW_ZERO
             body.commits[self.dead] = body.commits.get(self.dead, self.dead) + overdrawn

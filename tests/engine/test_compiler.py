@@ -22,7 +22,6 @@ MEANINGS = {
     "if": lambda test, a, b: a if test > 0 else b,
     "sum": lambda *terms: sum(terms),
     "neg": lambda a: -a,
-    "abs": abs,
     "mod": lambda a, b: a % b,
 }
 LEAVES = [TIME, const(0), const(1), const(3), *(Expr("param", name=name) for name in ("shared", "own"))]
